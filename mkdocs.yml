@@ -151,6 +151,7 @@ nav:
       - benchmarks/reproductions.md
       - benchmarks/implementations.md
       - benchmarks/studies.md
+      - benchmarks/ablations.md
       - benchmarks/tuning.md
   - How it works:
       - internals/loop.md
