@@ -55,6 +55,8 @@ class Record(NamedTuple):
     imported: bool = False
     error: float | None = None
     """As a table gave it. Other runs' errors follow from `best` and the problem's optimum."""
+    repeats: int | None = None
+    """How many candidates were known points, and cost nothing; None where each was paid for."""
 
     @property
     def key(self) -> RunKey:
@@ -84,6 +86,8 @@ class Contents:
     """By algorithm and problem. Such an algorithm has no runs."""
     gathered: bool = False
     """Whether the runs come from tables or several studies, so that their budgets may differ."""
+    remarks: tuple[str, ...] = ()
+    """Notes on how the results were read, such as which columns of a table were left out."""
 
     def in_order(self) -> list[Record]:
         """The runs by algorithm, problem and number, with the names in the study's own order."""
@@ -110,6 +114,7 @@ class Contents:
             self.mixed & wanted,
             published,
             self.gathered,
+            self.remarks,
         )
 
     def joined(self, other: "Contents") -> "Contents":
@@ -121,6 +126,7 @@ class Contents:
             self.mixed | other.mixed,
             self.published | other.published,
             self.gathered or other.gathered,
+            tuple(dict.fromkeys(self.remarks + other.remarks)),
         )
 
 
