@@ -159,8 +159,8 @@ class FitRun(Run):
             self.estimate = uncertainty.estimate(point, outputs, slopes, self.space)
         self.centre, self.batch, self.paused = None, Batch.restored(self.paused), {}
         self.reason = self.ended_by
-        if self.reason == "evaluations" and self.search_end > self.nfev:  # the budget has grown
-            self.reason = self.estimate = None
+        if self.reason == "evaluations" and self.search_end > self.nfev + self.forfeited:
+            self.reason = self.estimate = None  # the budget has grown
 
     def result(self, cut_short_by: str | None = None) -> Fit:
         fields = attrs.asdict(super().result(cut_short_by), recurse=False)

@@ -17,6 +17,7 @@ from kalmanswarm._engine.equalities import equalities_in
 from kalmanswarm._engine.ledger import Ledger
 from kalmanswarm._engine.machine import ITERATED, Arena, Machine
 from kalmanswarm._engine.ranking import LARGEST, demote, rank, values_of
+from kalmanswarm._engine.repeats import STALL_ITERATIONS, FreeRepeats, Repeats
 from kalmanswarm._engine.roaming import Frontier, Roaming
 from kalmanswarm._engine.settings import Settings, default_budget
 from kalmanswarm._engine.space import Space
@@ -30,7 +31,7 @@ from kalmanswarm.operators import inside
 from kalmanswarm.outputs import Outputs, forget_residuals
 from kalmanswarm.result import Result, State
 
-_MOST_SKIPPED_PER_EVALUATION = 100
+_MOST_SKIPPED_PER_EVALUATION = _MOST_REPEATS_PER_EVALUATION = 100
 _STATE = (
     *("seed", "nfev", "nit", "best", "improved_at", "reason"),
     *("skipped", "widths", "frontier", "ledger"),
@@ -66,8 +67,13 @@ class Run:
         self.seed = _fresh_seed() if settings.seed is None else settings.seed
         space.shuffle(self.seed)
         self.frontier = Frontier(np.array([space.lower, space.upper])) if space.is_open else None
-        remembers = settings.variables.any_discrete and not settings.noisy
+        remembers = settings.variables.any_discrete and not (
+            settings.noisy or settings.free_repeats
+        )
         self.ledger = Ledger.new(self.seed) if remembers and not space.single_point else None
+        self.known = Repeats() if settings.free_repeats and not settings.noisy else None
+        self.forfeited = 0
+        """The evaluations that were given up while the search was stalled."""
 
         self.nfev = self.nit = self.improved_at = self.skipped = 0
         self.best = (math.nan, math.nan, 0.0, np.full(len(settings.bounds), np.nan))
@@ -133,6 +139,8 @@ class Run:
 
         frontier, ledger, encoded = self.frontier, self.ledger, self.encoding is not None
         machine = make(arena, 0) if frontier is None else Roaming(make, arena, space, frontier)
+        if self.known is not None:
+            return FreeRepeats(machine, space, self.known, encoded)
         return machine if ledger is None else Sparing(machine, space, ledger, encoded)
 
     def raise_budget(self, max_evals: int) -> None:
@@ -149,7 +157,7 @@ class Run:
             self.machine.absorb(*self._close(np.empty(0)))
         self.leg, self.leg_end = self.leg + 1, self.search_end
         self.leg_start = self._spent()
-        budget = int(self.leg_end) - self.nfev
+        budget = int(self.leg_end) - self.nfev - self.forfeited
         self.situation = attrs.evolve(self.situation, budget=budget, has_start=True)
         self._hand_over(budget)
 
@@ -160,22 +168,33 @@ class Run:
 
     def ask(self) -> Floats:
         """The points that wait for values. They are the engine's own, not to be changed."""
-        if self.nfev >= self.leg_end:
+        if self.nfev + self.forfeited >= self.leg_end:
             self._next_leg()
         batch = self.batch
         points = batch.waiting
         if points is None:
             left = 1 - self.leg_start
             progress = (self._spent() - self.leg_start) / left
+            before = self.known and self.known.count
             points = self.machine.propose(progress, 1 / (self.leg_end * left))
+            if self.known is not None and self.known.count > (before or 0):
+                self._charge_if_stalled(self.known, self.known.count - (before or 0), len(points))
             if self.encoding is not None:
                 points = self.space.points_at(points)
             elif not self.space.is_plain:
                 points = self.space.points(points)
             batch.waiting, batch.owners = points, self.machine.owners
-        if self.nfev + len(points) > self.leg_end:
-            points = points[: int(self.leg_end) - self.nfev]
+        if (room := self.leg_end - self.nfev - self.forfeited) < len(points):
+            points = points[: int(room)]
         return points
+
+    def _charge_if_stalled(self, known: Repeats, repeats: int, new: int) -> None:
+        """A stalled search pays for its repeats, so that its turn ends and its schedules go on."""
+        most = _MOST_REPEATS_PER_EVALUATION * self.leg_end
+        if known.idle_iterations >= STALL_ITERATIONS or known.count > most:
+            self.forfeited += int(
+                min(repeats, max(self.leg_end - self.nfev - self.forfeited - new, 0))
+            )
 
     def check_constraints(self, points: Floats, later: Collection[int] = ()) -> Floats:
         """Those of `points` that are to be evaluated, perhaps none. It runs the user's code.
@@ -235,7 +254,7 @@ class Run:
             self._advance(ranks, None)
         else:
             self._advance(*self._close(ranks))
-        if self.reason is None and self.nfev >= self.search_end:
+        if self.reason is None and self.nfev + self.forfeited >= self.search_end:
             self.reason = "evaluations"
         elif self.settings.max_time and self.seconds_left <= 0:
             self.reason = self.reason or "time"
@@ -288,6 +307,8 @@ class Run:
             # Until this batch, all points were barred: it costs little to begin again.
             if isinstance(self.machine, Sparing):
                 self.machine.remember_only(ranks, outputs)
+            if self.known is not None:
+                self.known.forget()
             self._new_machine()
             self.machine.begin(self.situation.budget, self.arena.nothing)
             return
@@ -320,7 +341,8 @@ class Run:
 
     def _spent(self) -> float:
         """The share of the budget. Time counts only if nothing else does, so that runs repeat."""
-        of_evals, of_iterations = self.nfev / self.leg_end, self.nit / self.max_iter
+        of_evals = (self.nfev + self.forfeited) / self.leg_end
+        of_iterations = self.nit / self.max_iter
         spent = of_evals if of_evals > of_iterations else of_iterations
         if not spent and self.max_iter == math.inf:
             spent = self.elapsed / (self.settings.max_time or math.inf)

@@ -13,6 +13,9 @@ from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
 
+_DEFAULTS = dict.fromkeys(["max_time", "patience", "constraints", "equality_tolerance"])
+_DEFAULTS |= dict.fromkeys(["record", "maximize", "least_squares", "noisy"], False)
+
 
 def default_budget(dim: int) -> int:
     """The evaluations of a run that names no limit."""
@@ -41,10 +44,13 @@ class Settings:
     variables: Variables = attrs.Factory(Variables)
     scale: Floats | None = None
     noisy: bool = False
+    free_repeats: bool = False
+    """Whether a point that has been evaluated costs nothing when it comes again."""
 
     @classmethod
     def read(cls, **given: Any) -> Self:
         """Check the user's arguments, which have the names of the fields."""
+        given = _DEFAULTS | given
 
         def optional(check: Any, name: str, *limits: Any, **options: Any) -> Any:
             return None if given[name] is None else check(name, given[name], *limits, **options)

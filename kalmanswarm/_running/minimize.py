@@ -185,7 +185,7 @@ def minimize(
             watchers.append(Saver(path, seconds))
         if callback is not None:
             watchers.append(Callback(callback, run))
-        evaluator = _evaluator(fun, args, vectorized, workers, run)
+        evaluator = evaluator_for(fun, args, vectorized, workers, run)
         return Driver(run, evaluator, watchers, path).drive()
 
 
@@ -243,7 +243,7 @@ def least_squares(
     return cast(Fit, minimize(residuals, bounds, algorithm, least_squares=True, **options))
 
 
-def _evaluator(
+def evaluator_for(
     fun: Objective, args: tuple[Any, ...], vectorized: bool, workers: Any, run: Run
 ) -> Evaluator:
     if callable(workers) or workers > 1:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kalmanswarm import _checks
-from kalmanswarm.studies._ablating import wording
+from kalmanswarm.studies._ablating import spending, wording
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._ablating.effects import LOG_ERROR, effects, responses, solved_shares
 from kalmanswarm.studies._analysing.comparisons import ALPHA, checked_alpha
@@ -39,7 +39,7 @@ class Ablation(Results):
         0  no predictor (PSOMove)  log10 error       8   worse
     """
 
-    _TABLES = ("effects", *Results._TABLES)
+    _TABLES = ("effects", "repeats", *Results._TABLES)
     _NOUN = "variant"
 
     def __init__(self, contents: Contents, design: Design) -> None:
@@ -74,6 +74,24 @@ class Ablation(Results):
         return effects(
             self._scores, self._contents.records, self._design, checked_alpha(alpha), by_problem
         )
+
+    def repeats(self) -> pd.DataFrame:
+        """A table with a row for each variant, which says how it spent its budget.
+
+        `repeats` is the share of its candidates that were points which the run had evaluated
+        already, and so cost nothing. It is NaN if every candidate was paid for, as on a noisy
+        problem. `stalled` counts the `runs` that stopped finding new points, and so left a part of
+        their budget unspent. `nfev` and `nit` are the mean numbers of evaluations and iterations.
+
+        Examples:
+            >>> import kalmanswarm as ks
+            >>> ablation = ks.ablate("pso", [ks.problems.sphere(5)], runs=6, max_evals=500)
+            >>> ablation.repeats()[["variant", "stalled", "nfev"]]
+                              variant  stalled   nfev
+            0                    full        0  500.0
+            1  no predictor (PSOMove)        6  100.0
+        """
+        return spending.spending(self._contents, self._design.variants)
 
     def plot_effects(self, *, alpha: float = ALPHA, ax: "Axes | None" = None) -> "Axes":
         """Plot each change's mean effect and its interval, with a tick for each problem's effect.
@@ -122,7 +140,11 @@ class Ablation(Results):
         return wording.finding(self._design, self.effects(), self.effects(by_problem=True), solved)
 
     def _doubts(self, reference: str | None = None) -> list[str]:
-        return super()._doubts(reference) + wording.dated(self._design, self._contents)
+        confounds = spending.doubts(self._design, self._contents, self.repeats())
+        return super()._doubts(reference) + confounds
+
+    def _notes(self, reference: str | None) -> list[str]:
+        return super()._notes(reference) + spending.remarks(self.repeats())
 
     def _too_few(self, reference: str | None) -> list[str]:
         runs = int(self._scores.counts.max())
@@ -160,6 +182,8 @@ class Ablation(Results):
                 "a seed, and positive is worse. The test is Wilcoxon's signed-rank test.",
                 report.table(self.effects(by_problem=by_problem).drop(columns=_RANK_SUMS)),
             )
+        if (repeats := self.repeats())["repeats"].notna().any():
+            yield report.detail("Repeated points", spending.EXPLANATION, report.table(repeats))
 
     def _sections(self, reference: str | None) -> Iterator[str]:
         from kalmanswarm.studies._presenting import report, sections

@@ -19,17 +19,22 @@ class Contrast:
 class Design:
     """The variants, the first being the reference, and the effects to measure between them.
 
-    `retired` names the variants that earlier forms of the same ablation left in its file. It is
-    None in a file of the first release. `reasons` says, by change, why it can do little or nothing,
-    and `inert` lists the changes that can do no more than alter where a swarm begins.
+    `retired` names the variants that earlier forms of the same ablation left in its file.
+    `reasons` says, by change, why it can do little or nothing, and `inert` lists the changes that
+    can do no more than alter where a swarm begins. `left_in` names the parts that were not knocked
+    out, by the reason, and `on_iterations` the variants with a schedule that counts iterations.
+    `free_repeats` is False for a tuning's path, whose runs are counted as those of its gain are.
     """
 
     kind: str
     variants: list[str]
     contrasts: list[Contrast]
-    retired: list[str] | None = attrs.Factory(list)
+    retired: list[str] = attrs.Factory(list)
     reasons: dict[str, str] = attrs.Factory(dict)
     inert: list[str] = attrs.Factory(list)
+    left_in: dict[str, list[str]] = attrs.Factory(dict)
+    on_iterations: list[str] = attrs.Factory(list)
+    free_repeats: bool = True
 
     @property
     def family(self) -> int:
@@ -53,15 +58,16 @@ class Design:
         """This design, as it takes the place of an earlier one in a file."""
         if (earlier.kind, earlier.variants[0]) != (self.kind, self.variants[0]):
             return self
-        left = {*earlier.variants, *(earlier.retired or ())} - set(self.variants)
+        left = {*earlier.variants, *earlier.retired} - set(self.variants)
         return attrs.evolve(self, retired=sorted(left))
 
     def accounts_for(self, algorithms: Iterable[str]) -> bool:
         """Whether these are all of its variants, and nothing foreign."""
-        return set(algorithms) - set(self.retired or ()) == set(self.variants)
+        return set(algorithms) - set(self.retired) == set(self.variants)
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Design":
         contrasts = [Contrast(**it) for it in data["contrasts"]]
-        later = data.get("retired"), data.get("reasons", {}), data.get("inert", [])
-        return cls(data["kind"], data["variants"], contrasts, *later)
+        return cls(
+            **{name: it for name, it in data.items() if it is not None} | {"contrasts": contrasts}
+        )

@@ -22,6 +22,10 @@ from kalmanswarm.studies._storing.records import Contents
 from kalmanswarm.studies._storing.store import PathLike, as_path, open_store
 
 
+class _VariantStudy(Study):
+    _free_repeats = True
+
+
 def ablate(
     algorithm: Algorithm | Hybrid | str,
     problems: Any,
@@ -41,15 +45,17 @@ def ablate(
     """Find out which parts of an algorithm matter, by an ablation study.
 
     `ablate` runs variants of the algorithm with the same seeds and budget, and measures the
-    effect of each change on the error. It offers three designs.
+    effect of each change on the error. A candidate at a point that the run has evaluated already
+    costs no evaluation, in any variant, unless the problem is noisy. So a variant that wastes
+    evaluations does not look worse for that, and one that cannot move ends early. There are three
+    designs.
 
     **Knock-out** is the default. Each variant lacks one operator, whose slot gets the neutral
     operator that passes its input on unchanged. A wrapper, which is an operator that holds
-    another of its kind, is removed by putting the inner operator in its place. If removing an
-    inner operator would leave its wrapper to evaluate the swarm's own positions again, the wrapper
-    is removed too. A hybrid also gets a variant without each of its members, and one in which the
-    members exchange no points. Parts that cannot matter are left alone: the rules for equality
-    constraints if no problem has an equality, and a member that a `Select` never chooses.
+    another of its kind, is removed by putting the inner operator in its place. A hybrid also
+    gets a variant without each of its members, and one in which the members exchange no points.
+    The finding names the parts that were not knocked out, such as the initialiser, which has no
+    neutral operator.
 
     A **factorial design** runs every combination of the alternatives in `factors`, and measures
     their main effects and the interactions of each pair.
@@ -94,7 +100,9 @@ def ablate(
 
     def study_of(variants: Variants) -> Study:
         limits: dict[str, Any] = {"max_evals": max_evals, "max_iter": max_iter}
-        return Study(variants, problems, runs=runs, tolerance=tolerance, seed=seed, **limits)
+        return _VariantStudy(
+            variants, problems, runs=runs, tolerance=tolerance, seed=seed, **limits
+        )
 
     def run(variants: Variants) -> tuple[Contents, dict[str, str]]:
         """The runs, and the name that each variant has in them."""

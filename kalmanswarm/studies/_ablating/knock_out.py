@@ -11,9 +11,8 @@ from kalmanswarm._teams import Hybrid, leaves
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.equalities import Unaided
 from kalmanswarm.operators import Operator, Predictor
-from kalmanswarm.predictors import Identity
+from kalmanswarm.predictors import Greedy, Identity, Sometimes
 from kalmanswarm.studies._ablating.design import Contrast, Design
-from kalmanswarm.studies._ablating.idle import WasteFinder
 from kalmanswarm.studies._ablating.isolated import isolated, passes_points
 from kalmanswarm.studies._ablating.variants import Variants, unwrapped, wrapped
 from kalmanswarm.studies._storing.describe import configuration
@@ -42,7 +41,8 @@ def knock_out(
     if len(variants) == 1:
         raise ValueError("algorithm has only neutral operators, so there is none to knock out")
     contrasts = [Contrast(name, "knock-out", {name: 1, FULL: -1}) for name in list(variants)[1:]]
-    return variants, Design("knock-out", list(variants), contrasts)
+    left_in = _left_in(algorithm, equalities, unchosen)
+    return variants, Design("knock-out", list(variants), contrasts, left_in=left_in)
 
 
 def _knock_outs(
@@ -55,7 +55,7 @@ def _knock_outs(
     """The variants of `whole` by name. `place` is its dotted name, if it is a member."""
     of = f" of {place}" if place else ""
     if isinstance(whole, Algorithm):
-        yield from _without_operators(whole, of, bounds, equalities)
+        yield from _without_operators(whole, of, equalities)
         return
     prefix = f"{place}." if place else ""
     chosen = {
@@ -77,18 +77,16 @@ def _knock_outs(
 
 
 def _without_operators(
-    algorithm: Algorithm, of: str, bounds: ArrayLike, equalities: bool
+    algorithm: Algorithm, of: str, equalities: bool
 ) -> Iterator[tuple[str, Algorithm]]:
-    finder, mended = WasteFinder(algorithm, bounds), {}
     for name, path, replacement in _named_edits(algorithm, equalities):
         with _unless_refused(name + of):
             variant = algorithm.replace(**{path: replacement})
-            if path.startswith("predictor") and _is_wasteful(variant, finder):
-                # Under a name of its own, since a file may hold runs of the wasteful variant.
-                mended[f"{name}{of}, nor its idle wrapper"] = _without_waste(variant, finder)
-            else:
-                yield name + of, variant
-    yield from mended.items()
+            # Trying the present positions, or doing so sometimes, is having no predictor.
+            kinds = {type(part) for part in unwrapped(variant.predictor, Predictor)}
+            if path.startswith("predictor") and kinds <= {Sometimes, Greedy, Identity}:
+                variant = variant.replace(predictor=Identity())
+            yield name + of, variant
 
 
 @contextlib.contextmanager
@@ -99,24 +97,42 @@ def _unless_refused(name: str) -> Iterator[None]:
         warn(f"The knock-out {name!r} is left out: {error}")
 
 
-def _is_wasteful(variant: Algorithm, finder: WasteFinder) -> bool:
-    parts = list(unwrapped(variant.predictor, Predictor))
-    return any(isinstance(it, Identity) for it in parts[1:]) and finder.wastes(variant.predictor)
+def _left_in(
+    whole: Algorithm | Hybrid, equalities: bool, unchosen: Collection[str]
+) -> dict[str, list[str]]:
+    """The parts that have no knock-out, by the reason."""
+    places: dict[str, dict[str, None]] = {}
+    for name, algorithm in leaves(whole):
+        for slot, operator in () if name in unchosen else algorithm.parts().items():
+            if slot not in (*_SLOTS_WITH_A_NEUTRAL, "equalities"):
+                places.setdefault(slot, {})[type(operator).__name__] = None
+                continue
+            for own in unwrapped(operator, _role(slot)):
+                for setting, part in own.parts().items():
+                    if not isinstance(part, _role(slot)):
+                        places.setdefault(setting, {})[type(part).__name__] = None
+    rules = {type(it.equalities) for name, it in leaves(whole) if name not in unchosen}
+    own_rules = [] if equalities else rules - {type(Algorithm().equalities), Unaided}
+    found = {
+        "no neutral": [
+            f"{place} ({', '.join(kinds)})" for place, kinds in places.items()
+        ],
+        "no equality": sorted(f"equalities ({it.__name__})" for it in own_rules),
+        "unchosen": sorted(unchosen),
+    }
+    return {reason: parts for reason, parts in found.items() if parts}
 
 
-def _without_waste(variant: Algorithm, finder: WasteFinder) -> Algorithm:
-    predictor = finder.without_idle_wrappers(variant.predictor)
-    # Waste that the full algorithm has too is not the knock-out's doing.
-    if finder.wastes(predictor) and not finder.wastes(finder.algorithm.predictor):
-        raise ValueError("it would waste evaluations on the swarm's own positions")
-    return variant.replace(predictor=predictor)
+def _role(slot: str) -> type:
+    role = attrs.fields_dict(Algorithm)[slot].type
+    assert role is not None
+    return role
 
 
 def _named_edits(algorithm: Algorithm, equalities: bool) -> Iterator[tuple[str, str, Operator]]:
     for slot in _SLOTS_WITH_A_NEUTRAL + ("equalities",) * equalities:
         operator, neutral = getattr(algorithm, slot), getattr(_NEUTRAL, slot)
-        role = attrs.fields_dict(Algorithm)[slot].type
-        assert role is not None
+        role = _role(slot)
         inside = ", ".join(
             type(part).__name__ for part in unwrapped(operator, role) if type(part) is not Unaided
         )

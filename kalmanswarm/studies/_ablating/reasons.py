@@ -15,6 +15,7 @@ from kalmanswarm.operators import Measurement, Predictor
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.isolated import Isolated
 from kalmanswarm.studies._ablating.rehearsal import quietly, rehearse
+from kalmanswarm.studies._ablating.spending import runs_on_iterations
 from kalmanswarm.studies._ablating.variants import Variants, changes_between
 from kalmanswarm.studies._analysing.members import unused_members
 from kalmanswarm.studies._analysing.twins import cancel, twin_of
@@ -73,6 +74,7 @@ def explained(design: Design, variants: Variants, contents: Contents, bounds: Ar
         design,
         reasons={change: reason.text for change, reason in found.items()},
         inert=[change for change, reason in found.items() if reason.is_inert],
+        on_iterations=[name for name in design.variants if runs_on_iterations(variants[name])],
     )
 
 

@@ -8,7 +8,6 @@ from kalmanswarm.studies._ablating.effects import NO_EFFECT, RANK
 from kalmanswarm.studies._analysing.comparisons import ALPHA
 from kalmanswarm.studies._analysing.statistics import pairs_needed
 from kalmanswarm.studies._presenting.formats import Detail, listed
-from kalmanswarm.studies._storing.records import Contents
 
 EXPLANATIONS = {
     "knock-out": "Each variant is compared with the full algorithm.",
@@ -26,6 +25,11 @@ PATH_CAPTION = (
     "The path, from top to bottom. Each step keeps the changes above it and adds one more. A bar "
     "shows how far that step moves the result, and left is better."
 )
+_LEFT_IN = {
+    "no neutral": "Not knocked out, for lack of a neutral operator: {}. Vary them with factors.",
+    "no equality": "Not knocked out, since no problem has an equality: {}.",
+    "unchosen": "Not knocked out, since a Select gave them none of the problems: {}.",
+}
 _MOST_IN_THE_OPEN = 3
 _SOUGHT = {"knock-out": ["worse"], "path": ["better"], "factorial": ["better", "worse"]}
 _NOTHING = {
@@ -53,26 +57,9 @@ def finding(
     ]
     if design.kind == "path":  # a report's picture tells the same
         return [headline, *map(Detail, sentences)]
-    return [headline, *sentences[:_MOST_IN_THE_OPEN], *map(Detail, sentences[_MOST_IN_THE_OPEN:])]
-
-
-def dated(design: Design, contents: Contents) -> list[str]:
-    """A doubt about knock-outs that were stored before idle wrappers were looked for."""
-    if design.kind != "knock-out" or design.retired is not None:
-        return []
-    names = [
-        name
-        for name in design.variants[1:]
-        for path, value in contents.algorithms[name].items()
-        if path.startswith("predictor.") and value == "Identity"
-    ]
-    if not names:
-        return []
-    return [
-        f"An earlier version stored {listed(dict.fromkeys(names))}, with a wrapper left around "
-        "Identity. If that wrapper evaluates the swarm's own positions again, the effect is "
-        "overstated. To mend this, repeat the call to ablate on this file, which keeps its runs."
-    ]
+    sentences[_MOST_IN_THE_OPEN:] = map(Detail, sentences[_MOST_IN_THE_OPEN:])
+    left_in = [_LEFT_IN[why].format(", ".join(parts)) for why, parts in design.left_in.items()]
+    return [headline, *sentences, *map(Detail, left_in)]
 
 
 def _headline(
@@ -97,14 +84,33 @@ def _headline(
     sizes = relevant["effect"].abs()
     top = relevant[np.isclose(sizes, sizes.groupby(relevant["unit"]).transform("max"))]
     if top["unit"].nunique() > 1:
-        return f"{listed(top['change'])} matter most, with effects in different units."
+        return f"{listed(top['change'])} matter, but their effects are in different units."
     size = size_in_words(top.iloc[0], solved)
-    if design.kind == "knock-out":
-        parts = listed(change.removeprefix("no ") for change in top["change"])
-        verb = "matters most: without it" if len(top) == 1 else "matter most: without any one"
-        return f"{parts} {verb}, {size}."
+    rivals = _not_clearly_smaller(plain.drop(top.index), top.iloc[0], design.kind == "factorial")
     largest = "gain" if design.kind == "path" else "effect"
+    if design.kind == "knock-out":
+        parts, others = (listed(it.str.removeprefix("no ")) for it in (top["change"], rivals))
+        most = "" if len(rivals) else " most"
+        verb = f"matters{most}: without it" if len(top) == 1 else f"matter{most}: without any one"
+        doubt = f" These runs do not show that it matters more than {others}." * bool(len(rivals))
+        return f"{parts} {verb}, {size}.{doubt}"
+    if len(rivals):
+        return (
+            f"With {listed(top['change'])}, {size}. These runs do not show that this {largest} is "
+            f"larger than that of {listed(rivals)}."
+        )
     return f"The largest {largest} comes from {listed(top['change'])}: {size}."
+
+
+def _not_clearly_smaller(others: pd.DataFrame, top: pd.Series, either_way: bool) -> pd.Series:
+    """The changes whose intervals reach that of `top`, or which are in another unit."""
+    sign = np.sign(top["effect"])
+    # An effect whose differences are all equal has no interval, and stands for itself.
+    ends = pd.concat([others, top.to_frame().T])[["low", "high", "effect"]].astype(float) * sign
+    reach = (ends.abs() if either_way else ends).max(axis=1).iloc[:-1]
+    least = ends.iloc[-1].min()
+    is_rival = (reach >= least).where(others["unit"] == top["unit"], reach > 0)
+    return others.loc[is_rival.astype(bool) & (others["verdict"] != NO_EFFECT), "change"]
 
 
 def size_in_words(row: pd.Series, solved: dict[str, tuple[float, float]]) -> str:

@@ -110,6 +110,7 @@ def checked_situation(problem: StudyProblem, protocol: Protocol) -> Situation:
             max_iter=protocol.max_iter,
             least_squares=problem.least_squares,
             noisy=problem.noisy,
+            maximize=problem.maximize,
             **problem.domain(),
         )
     return trial._run.situation

@@ -30,6 +30,8 @@ class Baseline:
     return the point that the optimiser recommends, or a result with that point as its `x`, before
     the budget stops it. Otherwise the study scores the point that had the lowest noisy value.
 
+    Your optimiser always minimises: on a problem with `maximize`, it is given the negated values.
+
     On a problem with `least_squares`, `objective(x)` gives the sum of squares, and
     `objective.residuals(x)` gives the residuals. Either call costs one evaluation for each point.
 

@@ -10,13 +10,16 @@ import attrs
 import numpy as np
 
 from kalmanswarm._engine.declared import Variables, read_variables
+from kalmanswarm._engine.kinds import new_run
 from kalmanswarm._engine.noise.race import mean_and_error
+from kalmanswarm._engine.settings import Settings
 from kalmanswarm._engine.space import Space
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._running.driver import PARTIAL_RESULT_NOTE
+from kalmanswarm._running.driver import PARTIAL_RESULT_NOTE, Driver
 from kalmanswarm._running.interrupts import is_interrupt
-from kalmanswarm._running.minimize import minimize
-from kalmanswarm._running.values import one_value
+from kalmanswarm._running.minimize import evaluator_for
+from kalmanswarm._running.values import many_values, one_value
+from kalmanswarm._running.watchers import Callback, Watcher
 from kalmanswarm._teams import Hybrid, leaves
 from kalmanswarm._version import __version__
 from kalmanswarm.algorithm import Algorithm
@@ -28,6 +31,7 @@ from kalmanswarm.studies._executing.problems import StudyProblem
 from kalmanswarm.studies._storing.records import (
     MemberRecord,
     Record,
+    RepeatRecord,
     curve_steps,
     pack,
     pack_curve,
@@ -48,7 +52,7 @@ class Protocol:
     def target(self, problem: StudyProblem) -> float | None:
         if self.tolerance is None or problem.optimal_value is None or problem.noisy:
             return None
-        return problem.optimal_value + self.tolerance
+        return problem.optimal_value + problem.sign * self.tolerance
 
 
 class Job(NamedTuple):
@@ -60,6 +64,7 @@ class Job(NamedTuple):
     protocol: Protocol
     run: int
     notes_probes: bool
+    free_repeats: bool
 
     @property
     def seed(self) -> int:
@@ -71,7 +76,7 @@ class Job(NamedTuple):
 
 def perform(job: Job) -> tuple[Record, list[Probe]]:
     """Do the run. An exception makes a failed record; Ctrl-C passes."""
-    name, algorithm, problem, protocol, run, notes_probes = job
+    name, algorithm, problem, protocol, run, notes_probes, free_repeats = job
     witness = Witness(problem) if notes_probes else None
     if witness is not None:
         problem = attrs.evolve(problem, function=witness)
@@ -86,7 +91,7 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
             if isinstance(algorithm, Baseline):
                 outcome = _run_baseline(algorithm, problem, protocol, seed)
             else:
-                outcome = _run_algorithm(algorithm, problem, protocol, seed)
+                outcome = _run_algorithm(algorithm, problem, protocol, seed, free_repeats)
         except Exception as error:
             if is_interrupt(error, handling):
                 raise KeyboardInterrupt from None
@@ -99,7 +104,11 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
 
 
 def _run_algorithm(
-    algorithm: Algorithm | Hybrid, problem: StudyProblem, protocol: Protocol, seed: int
+    algorithm: Algorithm | Hybrid,
+    problem: StudyProblem,
+    protocol: Protocol,
+    seed: int,
+    free_repeats: bool,
 ) -> dict[str, Any]:
     feasible_at: list[int] = []
 
@@ -107,26 +116,29 @@ def _run_algorithm(
         if not feasible_at and not state.violation:
             feasible_at.append(state.nfev)
 
-    result = minimize(
-        problem.objective(),
+    settings = Settings.read(
         algorithm=algorithm,
         max_evals=protocol.max_evals,
         max_iter=protocol.max_iter,
         target=protocol.target(problem),
         seed=seed,
-        progress=False,
-        callback=None if problem.constraints is None else note_feasibility,
         **problem.domain() | problem.options(),
     )
+    run = new_run(attrs.evolve(settings, free_repeats=True) if free_repeats else settings)
+    evaluator = evaluator_for(problem.objective(), problem.args, problem.vectorized, 1, run)
+    watchers: list[Watcher] = (
+        [] if problem.constraints is None else [Callback(note_feasibility, run)]
+    )
+    result = Driver(run, evaluator, watchers, None).drive()
     if result.interrupted:
         raise KeyboardInterrupt
     best, history = float(result.fun), result.history
     if problem.noisy:  # a lucky draw is no achievement, so only the recommendation counts
         best = best if problem.true_value is None else _true_value(problem, result.x)
-        history = np.append(np.full(len(history) - 1, np.inf), best)
+        history = np.append(np.full(len(history) - 1, problem.sign * np.inf), best)
     if problem.constraints is not None:  # an infeasible point's value is no achievement
         since = np.inf if result.violation else min(feasible_at, default=result.nfev)
-        history = np.where(result.history_nfev >= since, history, np.inf)
+        history = np.where(result.history_nfev >= since, history, problem.sign * np.inf)
     # All of them, since they are known by position, and a `Select` reports only the one it chose.
     members = leaves(algorithm) if isinstance(algorithm, Hybrid) else ()
     return {
@@ -137,6 +149,7 @@ def _run_algorithm(
         "x": pack(result.x),
         "curve": pack_curve(result.history_nfev, history),
         "members": tuple(_member(result, name) for name, _ in members),
+        "repeats": None if run.known is None else RepeatRecord(run.known.count, run.forfeited),
     }
 
 
@@ -157,15 +170,21 @@ def _run_baseline(
         space = Space(**read_variables(**problem.domain()))
         space.shuffle(seed)
         boxed = _in_the_box(problem, space)
-    referee = Referee(boxed, protocol.max_evals, protocol.target(problem))
+    sign, target = problem.sign, protocol.target(problem)
+    if problem.maximize:
+        boxed = _negated(boxed)
+    referee = Referee(boxed, protocol.max_evals, target and sign * target)
     referee.supervise(baseline, seed)
     x = referee.x
     if space is not None:
         x = space.points(x[None])[0] if np.isfinite(x).all() else space.least * np.nan
-    best, curve = referee.best, (referee.curve_nfev, referee.curve_values)
+    best = sign * referee.best
+    curve = referee.curve_nfev, [sign * it for it in referee.curve_values]
     if problem.noisy and np.isfinite(x).all():
         best = (
-            _fresh_mean(boxed, referee.x) if problem.true_value is None else _true_value(problem, x)
+            sign * _fresh_mean(boxed, referee.x)
+            if problem.true_value is None
+            else _true_value(problem, x)
         )
         curve = [referee.nfev], [best]
     return {
@@ -200,6 +219,19 @@ def _in_the_box(problem: StudyProblem, space: Space) -> StudyProblem:
 
     box = np.column_stack([space.lower, space.upper])
     return attrs.evolve(problem, function=of_positions, bounds=box, variables=Variables())
+
+
+def _negated(problem: StudyProblem) -> StudyProblem:
+    """A maximised problem as one to minimise, which is what outside optimisers do."""
+    function = problem.objective()
+
+    def negative(x: Floats, *args: Any) -> Any:
+        returned = function(x, *args)
+        return -(
+            many_values(returned, len(x), "fun returned") if x.ndim == 2 else one_value(returned)
+        )
+
+    return attrs.evolve(problem, function=negative, variables=Variables(), maximize=False)
 
 
 def _storable(lines: list[str]) -> str:

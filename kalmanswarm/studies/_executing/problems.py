@@ -25,7 +25,7 @@ from kalmanswarm.variables import Choice
 
 _OPTIONS = (
     *("optimal_value", "vectorized", "args", "constraints", "integrality", "least_squares"),
-    *("x0", "scale", "noisy", "true_value"),
+    *("x0", "scale", "noisy", "true_value", "maximize"),
 )
 _IOH_SUITES = ("BBOB", "SBOX", "CEC2022")
 _FORMS = "a Problem, an ioh problem, (function, bounds) or (function, bounds, {options})"
@@ -52,6 +52,7 @@ class StudyProblem:
     scale: Any = None
     noisy: bool = False
     true_value: Callable[..., Any] | None = None
+    maximize: bool = False
     # An ablation runs many studies on the same problems, and checks them against its file once.
     verified_in: set[Path] = attrs.field(factory=set, init=False)
 
@@ -60,6 +61,11 @@ class StudyProblem:
         """Whether it holds none of the user's code, so that its description says everything."""
         is_ours = isinstance(self.function, _Ioh) or is_built_in(self.function)
         return is_ours and self.constraints is None
+
+    @property
+    def sign(self) -> float:
+        """The factor that makes lower values better."""
+        return -1.0 if self.maximize else 1.0
 
     @property
     def has_equalities(self) -> bool:
@@ -90,7 +96,8 @@ class StudyProblem:
         options = {name: value for name, value in given.items() if value is not None}
         if self.vectorized and not isinstance(self.function, Problem):
             options["vectorized"] = True
-        options |= {name: True for name in ("least_squares", "noisy") if getattr(self, name)}
+        flags = ("least_squares", "noisy", "maximize")
+        options |= {name: True for name in flags if getattr(self, name)}
         return options | ({"args": self.args} if self.args else {})
 
     def describe(self) -> Description:
@@ -201,6 +208,7 @@ def _convert(item: Any, name: str | None) -> StudyProblem:
         scale,
         noisy,
         true_value,
+        _checks.flag(f"maximize of {name!r}", options.get("maximize", False)),
     )
 
 
@@ -225,8 +233,7 @@ def _from_ioh(problem: Any, name: str | None) -> StudyProblem:
     name = name or f"{maker.suite.lower()}-f{maker.number}-i{maker.instance}-{maker.dim}d"
     if meta.optimization_type.name != "MIN":
         raise ValueError(
-            f"problem {name!r} is inverted so that it is maximised, but a study minimises: pass "
-            "the original problem"
+            f"problem {name!r} is inverted, which a study cannot repeat: pass the original problem"
         )
     with naming(name):
         box = read_bounds(problem.bounds)

@@ -114,7 +114,9 @@ def _differences(store: Store, kind: str, descriptions: Descriptions) -> dict[st
 def _verify(store: Store, problem: StudyProblem, differences: Configuration) -> None:
     subject = f"problem {problem.name!r}"
     noted = [Probe(**probe) for probe in store.metadata(_probes_key(problem.name)) or ()]
-    evidence = Evidence(problem, noted, store.worst_runs(problem.name, _BEST_POINTS))
+    evidence = Evidence(
+        problem, noted, store.worst_runs(problem.name, _BEST_POINTS, problem.maximize)
+    )
     try:
         with one_thread:
             change = evidence.change()

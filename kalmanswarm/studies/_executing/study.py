@@ -39,18 +39,18 @@ class Study:
             the `ioh` package, a tuple `(function, bounds)`, or `(function, bounds, options)`.
             `bounds` may have any form that `minimize` takes. `options` is a dict, which may hold
             the arguments `vectorized`, `args`, `constraints`, `integrality`, `least_squares`,
-            `x0`, `scale` and `noisy` of `minimize`, and two more keys. `optimal_value` is the
-            function's known minimum, from which errors are measured. `true_value` is a noisy
-            objective without its noise, as a function of one point; the study uses it to score
-            the point that each run recommends.
+            `x0`, `scale`, `noisy` and `maximize` of `minimize`, and two more keys. `optimal_value`
+            is the function's known optimum, from which errors are measured. `true_value` is a
+            noisy objective without its noise, as a function of one point; the study uses it to
+            score the point that each run recommends.
         runs: The number of independent runs of each algorithm on each problem. A study holds at
             most ten million runs in all.
         max_evals: The number of function evaluations that each run may use, or a function that
             gives this number from the problem's dimension.
         max_iter: A budget of iterations, to use instead of `max_evals`. Such a budget favours an
             algorithm that evaluates more points in each iteration.
-        tolerance: A run stops once its error, which is its best value minus the problem's
-            `optimal_value`, is this small. That error then counts as 0. The CEC and BBOB
+        tolerance: A run stops once its error, which is how far its best value falls short of the
+            problem's `optimal_value`, is this small. That error then counts as 0. The CEC and BBOB
             benchmarks use 1e-8.
         seed: The seed from which the seed of each run is derived.
 
@@ -60,6 +60,9 @@ class Study:
         >>> study.run().to_frame().groupby("algorithm")["nfev"].sum().to_dict()
         {'pso': 8000, 'skf': 8000}
     """
+
+    _free_repeats = False
+    """Whether a point that a run has evaluated costs nothing when it comes again."""
 
     def __init__(
         self,
@@ -192,6 +195,7 @@ class Study:
                 self._protocols[on],
                 run,
                 on in unprobed,
+                self._free_repeats,
             )
             for name, on, run in missing
         )

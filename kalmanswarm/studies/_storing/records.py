@@ -31,6 +31,14 @@ class MemberRecord(NamedTuple):
         return bool(self.held)
 
 
+class RepeatRecord(NamedTuple):
+    """The candidates of a run that were points it had evaluated already."""
+
+    repeats: int
+    forfeited: int
+    """How much of its budget the run left unspent, because it had stopped moving."""
+
+
 class Record(NamedTuple):
     """One run. The fields before `members` are the columns of the file's `runs` table, in order.
 
@@ -55,8 +63,8 @@ class Record(NamedTuple):
     imported: bool = False
     error: float | None = None
     """As a table gave it. Other runs' errors follow from `best` and the problem's optimum."""
-    repeats: int | None = None
-    """How many candidates were known points, and cost nothing; None where each was paid for."""
+    repeats: RepeatRecord | None = None
+    """None where a repeated point cost an evaluation, as it does outside ablations."""
 
     @property
     def key(self) -> RunKey:

@@ -16,6 +16,7 @@ from kalmanswarm.studies._storing.records import (
     Contents,
     MemberRecord,
     Record,
+    RepeatRecord,
     RunKey,
 )
 
@@ -36,11 +37,14 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT}",
 )
-# Made with a hybrid's first run, so that a file without it is of the same format.
+# Each is made with the first run that needs it, so that a file without it is of the same format.
 _MEMBERS = """CREATE TABLE IF NOT EXISTS members (
     algorithm TEXT NOT NULL, problem TEXT NOT NULL, run INTEGER NOT NULL, position INTEGER NOT NULL,
     name TEXT NOT NULL, nfev INTEGER NOT NULL, found_best INTEGER NOT NULL, held BLOB NOT NULL,
     PRIMARY KEY (algorithm, problem, run, position))"""
+_REPEATS = """CREATE TABLE IF NOT EXISTS repeats (
+    algorithm TEXT NOT NULL, problem TEXT NOT NULL, run INTEGER NOT NULL,
+    repeats INTEGER NOT NULL, forfeited INTEGER NOT NULL, PRIMARY KEY (algorithm, problem, run))"""
 _COLUMNS = ", ".join(STORED_FIELDS)
 _INSERT = f"INSERT OR REPLACE INTO runs ({_COLUMNS}) VALUES ({', '.join('?' * len(STORED_FIELDS))})"
 # Naming the algorithms lets SQLite find a problem's runs by the key, without a scan.
@@ -80,9 +84,9 @@ class Store:
     def has_finished(self, kind: str, name: str) -> bool:
         return bool(self._records(f"WHERE {_FINISHED} AND {kind} = ? LIMIT 1", (name,)))
 
-    def worst_runs(self, problem: str, most: int) -> list[Record]:
-        """A problem's finished runs that ended highest, at different points, feasible first."""
-        order = "ORDER BY violation > 0, best DESC"
+    def worst_runs(self, problem: str, most: int, maximize: bool) -> list[Record]:
+        """A problem's finished runs that ended worst, at different points, feasible first."""
+        order = f"ORDER BY violation > 0, best {'ASC NULLS LAST' if maximize else 'DESC'}"
         query = f"WHERE {_FINISHED} AND problem = ? GROUP BY x {order} LIMIT ?"
         return self._records(query, (problem, most))
 
@@ -93,11 +97,11 @@ class Store:
             (algorithm, problem, count),
         )
         finished = self._records(f"{query} AND failure IS NULL", given)
-        return self._with_members(finished, query, given)
+        return self._with_details(finished, query, given)
 
     def contents(self) -> Contents:
         with self.transaction("DEFERRED"):
-            records = self._with_members(self._records(""), "")
+            records = self._with_details(self._records(""), "")
             named = self.settings("algorithm"), self.settings("problem")
             return Contents(*named, records, self.mixed())
 
@@ -135,12 +139,16 @@ class Store:
         self._db.execute("PRAGMA synchronous = NORMAL")
 
     def save(self, record: Record) -> None:
-        with self.transaction() if record.members else contextlib.nullcontext():
+        with self.transaction() if record.members or record.repeats else contextlib.nullcontext():
             self._db.execute(_INSERT, record[: len(STORED_FIELDS)])
             if record.members:
                 rows = [(*record.key, place, *it) for place, it in enumerate(record.members)]
                 self._db.execute(_MEMBERS)
                 self._db.executemany("REPLACE INTO members VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            if record.repeats:
+                self._db.execute(_REPEATS)
+                row = (*record.key, *record.repeats)
+                self._db.execute("REPLACE INTO repeats VALUES (?, ?, ?, ?, ?)", row)
         if time.monotonic() - self._flushed > _SECONDS_BETWEEN_FLUSHES:
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
             self._flushed = time.monotonic()
@@ -149,17 +157,28 @@ class Store:
         rows = self._db.execute(f"SELECT {_COLUMNS} FROM runs {query}", parameters)
         return [Record(*row) for row in rows]
 
-    def _with_members(
+    def _with_details(
         self, records: list[Record], query: str, parameters: tuple[Any, ...] = ()
     ) -> list[Record]:
-        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'members'").fetchall():
-            return records
         members: dict[RunKey, list[MemberRecord]] = {}
-        rows = self._db.execute(f"SELECT * FROM members {query} ORDER BY position", parameters)
-        for row in rows:
+        for row in self._rows("members", f"{query} ORDER BY position", parameters):
             name, nfev, found_best, held = row[4:8]
             members.setdefault(row[:3], []).append(MemberRecord(name, nfev, bool(found_best), held))
-        return [run._replace(members=tuple(members.get(run.key, ()))) for run in records]
+        repeats = {
+            it[:3]: RepeatRecord(*it[3:5]) for it in self._rows("repeats", query, parameters)
+        }
+        if not (members or repeats):
+            return records
+        return [
+            run._replace(members=tuple(members.get(run.key, ())), repeats=repeats.get(run.key))
+            for run in records
+        ]
+
+    def _rows(self, table: str, query: str, parameters: tuple[Any, ...]) -> list[Any]:
+        """From a table that the file may lack."""
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchall():
+            return []
+        return self._db.execute(f"SELECT * FROM {table} {query}", parameters).fetchall()
 
 
 def as_path(path: Any) -> Path:

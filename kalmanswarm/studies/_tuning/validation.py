@@ -117,7 +117,7 @@ class Validation(NamedTuple):
     def _measured(self, steps: dict[str, Step], blocks: list[Block]) -> Ablation:
         variants = {START: self.start} | variants_of(steps)
         contents = self.runner.contents(variants, blocks)
-        design = Design("path", list(variants), contrasts_along(steps))
+        design = Design("path", list(variants), contrasts_along(steps), free_repeats=False)
         bounds = self.problems[self.seen[0]].bounds
         return Ablation(contents, explained(design, variants, contents, bounds))
 

@@ -1,0 +1,125 @@
+"""How the variants spent their budgets, and where that may pass for the effect of a change."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kalmanswarm._paths import settings_of
+from kalmanswarm._teams import Hybrid
+from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.operators import Operator
+from kalmanswarm.schedules import Schedule
+from kalmanswarm.studies._ablating.design import Design
+from kalmanswarm.studies._presenting.formats import Detail, listed
+from kalmanswarm.studies._storing.records import Contents, Record
+
+EXPLANATION = (
+    "A repeat is a candidate at a point that the run had evaluated already, and costs nothing. "
+    "A stalled run stopped finding new points, and so left part of its budget unspent."
+)
+_COLUMNS = ["variant", "repeats", "stalled", "runs", "nfev", "nit"]
+_NOTABLE_SHARE = 0.01
+_UNEQUAL = 1.1  # the ratio from which two counts are pointed out
+
+
+def spending(contents: Contents, variants: list[str]) -> pd.DataFrame:
+    """The table of `Ablation.repeats`."""
+    finished: dict[str, list[Record]] = {name: [] for name in variants}
+    for run in contents.records:
+        if run.failure is None and run.algorithm in finished:
+            finished[run.algorithm].append(run)
+    rows = [(name, *_spent(runs)) for name, runs in finished.items() if runs]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _spent(runs: list[Record]) -> tuple[Any, ...]:
+    counted = [(run.nfev, *run.repeats) for run in runs if run.repeats]
+    nfev, repeats, forfeited = np.reshape(counted, (-1, 3)).T
+    share = repeats.sum() / max((repeats + nfev).sum(), 1) if counted else np.nan
+    means = np.mean([(run.nfev, run.nit) for run in runs], axis=0)
+    return share, np.count_nonzero(forfeited), len(runs), *means
+
+
+def remarks(table: pd.DataFrame) -> list[str]:
+    """Which variants repeated points, and which stopped moving."""
+    stalled = table[table["stalled"] > 0]
+    repeating = table[table["repeats"] >= _NOTABLE_SHARE].sort_values("repeats", ascending=False)
+    shares = [f"{it.repeats:.0%} in {listed([it.variant])}" for it in repeating.itertuples()]
+    ends = [
+        f"{listed([it.variant])} in {it.stalled} of {it.runs} runs" for it in stalled.itertuples()
+    ]
+    return [
+        Detail(text.format(_some(items)))
+        for text, items in (
+            ("These stopped moving, and so left part of the budget unspent: {}.", ends),
+            ("Candidates that repeated a known point, at no cost, were {}.", shares),
+        )
+        if items
+    ]
+
+
+def _some(items: list[str], most: int = 5) -> str:
+    rest = f", and {len(items) - most} more in repeats()" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]:
+    """Differences in how variants were counted, which their effects then include."""
+    found = []
+    quiet = {name for name, it in contents.problems.items() if it.get("noisy") != "True"}
+    paid = {
+        run.algorithm
+        for run in contents.records
+        if run.failure is None and run.repeats is None and run.problem in quiet
+    }
+    if design.free_repeats and (names := [it for it in design.variants if it in paid]):
+        found.append(
+            f"The file holds runs of {listed(names)} that paid for repeated points, as those of an "
+            "earlier version or of a plain study do. That waste can pass for the effect of a "
+            "change. Use a new path to measure without it."
+        )
+    by_iterations = any(it.get("max_iter", "None") != "None" for it in contents.problems.values())
+    moving = table[table["stalled"] == 0].set_index("variant")
+    if by_iterations:
+        candidates = moving["nfev"] / (1 - moving["repeats"].fillna(0))
+        if spread := _spread(candidates):
+            found.append(
+                f"With max_iter, the variants tried different numbers of points: {spread}. "
+                "The effects include that difference. Use max_evals to give all the same budget."
+            )
+    elif spread := _spread(moving["nit"][moving.index.isin(design.on_iterations)]):
+        found.append(
+            f"A schedule runs on iterations, and the variants made different numbers of them: "
+            f"{spread}. The effects include how far it got. A schedule that runs on the share "
+            "of the budget, such as Linear or Exponential, is the same for all."
+        )
+    return found
+
+
+def _spread(counts: pd.Series) -> str:
+    if counts.empty or not counts.max() > _UNEQUAL * counts.min():
+        return ""
+    ends = (f"{counts[it]:,.0f} in {listed([it])}" for it in (counts.idxmin(), counts.idxmax()))
+    return "from {} to {}".format(*ends)
+
+
+def runs_on_iterations(algorithm: Algorithm | Hybrid) -> bool:
+    """Whether it holds a schedule whose value depends on the count of iterations."""
+    return any(map(_reads_iteration, _schedules(algorithm)))
+
+
+def _reads_iteration(schedule: Schedule) -> bool:
+    try:
+        return len({schedule.value(iteration, 0.5) for iteration in (0, 1, 10, 1000, 10**6)}) > 1
+    except (ArithmeticError, LookupError, ValueError):  # it was not meant for so many
+        return True
+
+
+def _schedules(value: Any) -> Iterator[Schedule]:
+    if isinstance(value, Schedule):
+        yield value
+    elif isinstance(value, Algorithm | Hybrid | Operator):
+        for setting in settings_of(value).values():
+            yield from _schedules(setting)
