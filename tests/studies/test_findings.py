@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 from kalmanswarm.studies._analysing.comparisons import pooled
@@ -21,13 +22,29 @@ def test_a_clear_winner_on_few_problems_is_named(results_of):
     assert finding.startswith("‘a0’ did best over 6 problems.")
     assert "‘a1’, ‘a0’ is significantly better overall: it won 60 and lost 0 of 60" in finding
     assert "too few problems for a pairwise test, which needs 12 or more" in finding
-    assert "does put ‘a0’ ahead of ‘a7’, ‘a8’, ‘a9’ and ‘a10’." in finding
 
 
 def test_many_problems_speak_of_problems_in_general(results_of):
     finding = results_of(ladder(3, 8, 2, step=9)).finding()
     assert "one observation, ‘a0’ is significantly ahead of ‘a1’ and ‘a2’." in finding
-    assert finding.endswith("powerful test, which cannot separate ‘a0’ from ‘a1’.")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_sentence_and_the_diagram_come_from_one_test(results_of, seed):
+    results = results_of(ladder(5, 14, 3, step=0.45, seed=seed))
+    means = results.ranks().set_index("algorithm")["mean_rank"]
+    joined = []
+    for line in results.plot_ranks(ax=Figure().subplots()).lines:
+        x = line.get_xdata()
+        if line.get_gid() in ("group", "dots"):
+            touched = means.between(*x) if line.get_gid() == "group" else means.isin(x)
+            joined.append(set(means.index[touched]))
+    assert joined
+    assert set(means.index) not in joined
+    for name in means.index:
+        claim = results.finding(name).partition("one observation, ")[2].split(". ")[0]
+        for rival in means.index.drop(name):
+            assert (rival in claim) != any({name, rival} <= group for group in joined)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +54,7 @@ def test_many_problems_speak_of_problems_in_general(results_of):
         ((2, 1, 6), 9, "‘a0’ did best on ‘p0’", "One problem is too few"),
         ((3, 2, 3), 9, "Too few runs to tell which", "too few problems"),
         ((2, 5, 20), 0, "No algorithm is significantly better", "too few problems"),
-        ((11, 6, 1), 9, "but is not shown to beat any rival overall", "does put"),
+        ((11, 6, 1), 9, "Too few runs to tell which", "needs 12 or more"),
     ],
 )
 def test_too_little_evidence_is_told_from_no_difference(results_of, shape, step, headline, general):
@@ -69,7 +86,7 @@ def test_a_leader_by_its_mean_that_loses_most_runs(results_of):
     assert finding.startswith(
         "‘a’ ranks first over 6 problems, but in the test of all runs it loses to ‘b’."
     )
-    assert "‘a’ is significantly behind ‘b’" in finding
+    assert "‘a’ is significantly behind ‘b’. The mean ranks put ‘a’ and ‘b’ the other" in finding
 
 
 def test_just_enough_runs_are_not_called_too_few(results_of):

@@ -130,7 +130,9 @@ def test_the_ecdf_counts_targets_reached(results_of, ax):
 
 def test_the_diagram_joins_only_what_cannot_be_told_apart(results_of, ax):
     # Ten problems give a critical difference of 1.05, between mean ranks 1, 2 and 3.
-    results_of({name: [[rank]] * 10 for rank, name in enumerate("abc")}).plot_ranks(ax=ax)
+    results_of({name: [[rank]] * 10 for rank, name in enumerate("abc")}).plot_ranks(
+        test="nemenyi", ax=ax
+    )
     bars = [np.round(line.get_xdata()).tolist() for line in ax.lines if line.get_gid() == "group"]
     assert bars == [[1, 2], [2, 3]]
     assert [text.get_text() for text in ax.texts] == ["a (1.00)", "b (2.00)", "c (3.00)"]
@@ -144,10 +146,18 @@ def test_the_diagram_separates_nothing_unless_friedmans_test_rejects(results_of,
     ranks = results.ranks()
     assert np.ptp(ranks["mean_rank"]) > ranks["critical_difference"][0]
     assert ranks["friedman_p"][0] > 0.05
-    results.plot_ranks(ax=ax)
+    results.plot_ranks(test="nemenyi", ax=ax)
     (bar,) = (line.get_xdata() for line in ax.lines if line.get_gid() == "group")
     assert np.round(bar).tolist() == [2, 7]
-    assert "diagram" not in results.finding()
+
+
+def test_dots_join_what_a_bar_would_join_with_too_much(results_of, ax):
+    # ‘a’ always beats ‘b’, while ‘c’ is first or last.
+    errors = {"a": [[2]] * 12, "b": [[3]] * 12, "c": [[1]] * 3 + [[4]] * 9}
+    results_of(errors).plot_ranks(ax=ax)
+    lines = {line.get_gid(): list(line.get_xdata()) for line in ax.lines}
+    assert lines["dots"] == [1.25, 2.5]
+    assert lines["group"] == pytest.approx([2.25, 2.5], abs=0.04)
 
 
 def test_a_report_shows_the_tests_that_its_finding_rests_on(results_of):

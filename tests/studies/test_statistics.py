@@ -35,9 +35,10 @@ def test_signed_rank_sums_are_those_of_the_papers_table(results_of):
     results = results_of({"skf-pso": hybrid, "pso": pso, "skf": skf})
     against_pso = results.compare_across("pso").set_index("algorithm").loc["skf-pso"]
     against_skf = results.compare_across("skf").set_index("algorithm").loc["skf-pso"]
-    assert (against_pso.r_minus, against_pso.r_plus, against_pso.ties) == (336, 129, 0)
+    # As printed, F7 and F14 differ by +0.08 and −0.08, which tie. The paper has 336 and 129.
+    assert (against_pso.r_minus, against_pso.r_plus, against_pso.ties) == (335.5, 129.5, 0)
     assert (against_skf.r_minus, against_skf.r_plus, against_skf.ties) == (354, 110, 1)
-    assert against_pso.p == pytest.approx(stats.wilcoxon(hybrid[:, 0], pso[:, 0]).pvalue)
+    assert against_pso.p == pytest.approx(stats.wilcoxon(hybrid[:, 0], pso[:, 0]).pvalue, rel=0.02)
     assert against_skf.verdict == "better"
 
 
@@ -56,6 +57,31 @@ def test_p_with_ties_and_zeros_is_the_share_of_sign_patterns(seed):
     sums = np.array(list(itertools.product([-1, 1], repeat=11))) @ ranks
     expected = np.mean(abs(sums) >= abs(np.sign(difference) @ ranks))
     assert statistics.signed_rank(difference).p == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("unit", "optimum"), [(1, 0), (0.01, 0), (1e-9 / 3, 0), (0.01, 2300)])
+def test_equal_differences_tie_in_any_unit(results_of, unit, optimum):
+    a = np.array([10, 21, 20, 8, 29, 21, 13, 7, 9, 22]) * unit + optimum
+    b = np.array([9, 20, 17, 5, 28, 22, 12, 5, 7, 23]) * unit + optimum
+    on_one = results_of({"a": [a], "b": [b]})
+    on_ten = results_of({"a": np.c_[a, a, a], "b": np.c_[b, b, b]})
+    for results in (on_one, on_ten):
+        results._contents.problems["p0"]["optimal_value"] = str(optimum)  # all problems share it
+    for table in (on_one.compare("b"), on_one.compare_pooled("b"), on_ten.compare_across("b")):
+        assert table["p"].item() == pytest.approx(44 / 1024)  # by counting the sign patterns
+
+
+def test_only_rounding_makes_a_tie(results_of):
+    results = results_of(
+        {"a": [[0.1, 0.2], [1e-300] * 2, [1] * 2], "b": [[0.15] * 2, [0] * 2, [1 + 1e-13] * 2]}
+    )
+    assert results.compare_across("b")[["wins", "ties", "losses"]].iloc[0].tolist() == [1, 1, 1]
+    assert results._scores.ranks("mean").tolist() == [[1.5, 1.5], [2, 1], [1, 2]]
+
+
+def test_friedmans_p_with_ties_is_scipys():
+    ranks = stats.rankdata(np.random.default_rng(0).integers(2, size=(15, 4)), axis=1)
+    assert statistics.friedman_p(ranks) == pytest.approx(stats.friedmanchisquare(*ranks.T).pvalue)
 
 
 def test_four_wins_among_ties_are_not_significant():

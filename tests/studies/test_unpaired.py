@@ -34,7 +34,7 @@ def test_the_rank_sum_test_is_scipys(n, m):
     assert (outcome.wins, outcome.ties) == ((first[:, None] < second).sum(), 0)
 
 
-def test_ties_are_exact_in_small_samples_and_corrected_in_large_ones():
+def test_ties_are_counted():
     first, second = np.array([0, 0, 0, 1, 2.0]), np.array([0, 2, 2, 3, np.inf, np.inf])
     ranks = stats.rankdata([*first, *second])
     sums = np.array([sum(it) for it in itertools.combinations(ranks, 5)])
@@ -42,9 +42,53 @@ def test_ties_are_exact_in_small_samples_and_corrected_in_large_ones():
     # Four unsolved runs against none is a table of counts, for which Fisher's test is exact.
     few = rank_sum((np.zeros(51), np.r_[np.zeros(47), np.ones(4)])).p
     assert few == pytest.approx(stats.fisher_exact([[51, 0], [47, 4]]).pvalue)
-    first, second = np.random.default_rng(0).integers(4, size=(2, 90)).astype(float)
-    assert rank_sum((first, second)).p == pytest.approx(stats.mannwhitneyu(first, second).pvalue)
     assert rank_sum((np.zeros(90), np.zeros(90))).p == 1
+
+
+def counted_p(*groups):
+    """From the multivariate hypergeometric distribution of each group's tied levels."""
+    sums, chances, seen = np.zeros(1), np.ones(1), 0
+    for first, second in groups:
+        both = np.r_[first, second]
+        ranks = stats.rankdata(both) / (len(both) + 1)
+        levels, ties = np.unique(ranks, return_counts=True)
+        deals = np.array(list(itertools.product(*(range(it + 1) for it in ties[1:]))), int)
+        deals = np.c_[len(first) - deals.sum(axis=1), deals]
+        deals = deals[(deals[:, 0] >= 0) & (deals[:, 0] <= ties[0])]
+        sums = np.add.outer(sums, deals @ levels).ravel()
+        own = stats.multivariate_hypergeom.pmf(deals, ties, len(first))
+        chances, seen = np.outer(chances, own).ravel(), seen + ranks[: len(first)].sum()
+    return min(1, 2 * chances[sums <= seen + 1e-9].sum(), 2 * chances[sums >= seen - 1e-9].sum())
+
+
+@pytest.mark.parametrize(
+    "counts",  # for each group and sample, how many runs end on 0, 1, 2 and so on
+    [
+        [([23, 2], [100, 0])],
+        [([2, 2, 1], [4990, 7, 3])],
+        [([1, 20, 4], [12, 90, 1])],
+        [([0, 25], [100, 0])],
+        [([4, 1], [50, 1]), ([3, 1, 1], [49, 2, 0]), ([5], [51]), ([49, 2], [4, 1])],
+    ],
+)
+def test_p_with_many_ties_is_counted_at_any_size(counts):
+    groups = [[np.repeat(np.arange(len(it), dtype=float), it) for it in pair] for pair in counts]
+    expected = pytest.approx(counted_p(*groups), rel=1e-6, abs=0)
+    assert rank_sum(*groups).p == expected
+    assert rank_sum(*(it[::-1] for it in groups)).p == expected
+
+
+def test_groups_of_different_sizes_are_counted_too():
+    # One failure, in the only run of 21 that is the first sample's; and likewise of 201.
+    groups = [(np.ones(1), np.zeros(size)) for size in (20, 200)]
+    assert rank_sum(*groups).p == pytest.approx(2 / (21 * 201))
+
+
+def test_large_samples_with_ties_are_near_the_count():
+    rng = np.random.default_rng(0)
+    for size, levels in ((90, 4), (600, 2)):  # with coarser ranks, and by the normal approximation
+        first, second = rng.integers(levels, size=(2, size)).astype(float)
+        assert rank_sum((first, second)).p == pytest.approx(counted_p((first, second)), rel=0.02)
 
 
 @pytest.mark.parametrize("sizes", [[(3, 3), (2, 4)], [(8, 12), (20, 30), (9, 5)]])

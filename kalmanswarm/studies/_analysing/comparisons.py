@@ -1,5 +1,6 @@
 """The tables that compare algorithms."""
 
+import itertools
 import math
 from typing import Any
 
@@ -8,49 +9,18 @@ import pandas as pd
 
 from kalmanswarm import _checks
 from kalmanswarm.studies._analysing import intervals, statistics
-from kalmanswarm.studies._analysing.errors import SOLVED
 from kalmanswarm.studies._analysing.pairing import Samples
-from kalmanswarm.studies._analysing.scores import Scores, centre, run_scores
+from kalmanswarm.studies._analysing.scores import Scores
 from kalmanswarm.studies._analysing.unpaired import rank_sum
 
 ALPHA = 0.05
 PAIRED, UNPAIRED = "paired", "unpaired"
 _TEST = list(statistics.Outcome._fields)
 _A12 = ["a12", "a12_low", "a12_high"]
-_SUMMARY = ["runs", "failed", "infinite", "mean", "sd", "median", "min", "max", "success", "nfev"]
 
 
 def checked_alpha(alpha: Any) -> float:
     return _checks.number("alpha", alpha, 0, 0.5, above=True)
-
-
-def summary(scores: Scores, frame: pd.DataFrame, tolerance: float | None) -> pd.DataFrame:
-    every_score, every_nfev = run_scores(frame).to_numpy(), frame["nfev"].to_numpy()
-    groups = frame.groupby(["problem", "algorithm"], sort=False).indices
-    rows = []
-    for p, problem in enumerate(scores.problems):
-        solved = np.nan_to_num(scores.tolerance[p], nan=SOLVED) if tolerance is None else tolerance
-        for algorithm in scores.algorithms:
-            if (members := groups.get((problem, algorithm))) is None:
-                continue
-            finished = members[~np.isnan(every_score[members])]
-            runs = every_score[finished]
-            success = (
-                np.nan if np.isnan(scores.optimal[p]) else (runs <= solved).sum() / len(members)
-            )
-            counts = len(members), len(members) - len(runs), int(np.isinf(runs).sum())
-            nfev = every_nfev[finished].mean() if len(runs) else np.nan
-            rows.append((problem, algorithm, *counts, *_moments(runs), success, nfev))
-    return pd.DataFrame(rows, columns=["problem", "algorithm", *_SUMMARY])
-
-
-def _moments(runs: Any) -> tuple[float, ...]:
-    if not len(runs):
-        return (np.nan,) * 5
-    # Scaled, because the squares of errors such as 1e-200 underflow.
-    scale = np.abs(runs).max() or 1.0
-    sd = scale * np.std(runs / scale, ddof=1) if len(runs) > 1 and np.isfinite(scale) else np.nan
-    return centre(runs, "mean"), sd, centre(runs, "median"), runs.min(), runs.max()
 
 
 def rivals(
@@ -117,27 +87,56 @@ def across_problems(
     scores: Scores, reference: str | None, alpha: float, statistic: str
 ) -> pd.DataFrame:
     _checks.choice("statistic", statistic, ("mean", "median", "a12"))
-    typical = None if statistic == "a12" else scores.typical(statistic)
-    chosen, others, comparisons = rivals(scores, reference, published=typical is not None)
+    if statistic != "a12":
+        scores.check(statistic)
+    chosen, others, comparisons = rivals(scores, reference, published=statistic != "a12")
     rows = []
     for other in others:
-        if typical is None:
-            samples = scores.samples(other, chosen).values()
-            gaps = np.array([intervals.dominance(it.first, it.second) for it in samples])
-        else:
-            both = ~np.isnan(typical[[other, chosen]]).any(axis=0)
-            gaps = statistics.differences(typical[other, both], typical[chosen, both])
-        if len(gaps):
-            names = scores.algorithms[other], scores.algorithms[chosen]
-            rows.append((*names, *statistics.signed_rank(gaps)))
+        if outcome := _across(scores, other, chosen, statistic):
+            if _is_known_to_be_unfair(scores, other, chosen):
+                outcome = outcome._replace(p=math.nan)
+            rows.append((scores.algorithms[other], scores.algorithms[chosen], *outcome))
     table = pd.DataFrame(rows, columns=["algorithm", "reference", *_TEST])
     return judged(table, statistics.holm(table["p"], comparisons), alpha)
 
 
+def every_pair(scores: Scores, alpha: float) -> pd.DataFrame:
+    """The tests behind the rank diagram and the claims in general, with each pair in both orders.
+
+    They are across problems: by A12, or by the means where a paper gives no more. On one problem
+    they are tests of the runs. A pair that cannot be compared on equally many runs has no row.
+    """
+    rows, with_runs = [], set(scores.with_runs)
+    for pair in itertools.combinations(range(len(scores.algorithms)), 2):
+        if not scores.can_level(*pair):
+            continue
+        if len(scores.problems) > 1:
+            outcome = _across(scores, *pair, "a12" if with_runs.issuperset(pair) else "mean")
+        else:
+            outcome = _test(samples)[0] if (samples := pooled_samples(scores, *pair)) else None
+        if outcome:
+            rows.append((*(scores.algorithms[it] for it in pair), *outcome))
+    table = pd.DataFrame(rows, columns=["algorithm", "reference", *_TEST])
+    swaps = {"algorithm": "reference", "wins": "losses", "r_plus": "r_minus"}
+    mirrored = table.rename(columns=swaps | {new: old for old, new in swaps.items()})
+    both = pd.concat([table, mirrored], ignore_index=True)
+    return judged(both, np.tile(statistics.holm(table["p"]), 2), alpha)
+
+
+def _across(scores: Scores, first: int, second: int, statistic: str) -> statistics.Outcome | None:
+    gaps = scores.gaps(first, second, statistic)
+    return statistics.signed_rank(statistics.median_draw(gaps)) if gaps.size else None
+
+
+def _is_known_to_be_unfair(scores: Scores, first: int, second: int) -> bool:
+    """A paper that states no number of runs is taken to have as many, as papers take it."""
+    stated = not np.isinf(scores.sizes[[first, second]]).any()
+    return stated and not scores.can_level(first, second)
+
+
 def _test(samples: list[Samples]) -> tuple[statistics.Outcome, str]:
     if samples[0].paired:
-        gaps = (statistics.differences(it.first, it.second) for it in samples)
-        return statistics.signed_rank(*gaps), PAIRED
+        return statistics.signed_rank(*(it.differences for it in samples)), PAIRED
     return rank_sum(*((it.first, it.second) for it in samples)), UNPAIRED
 
 
@@ -149,13 +148,15 @@ def _named_if_unpaired(table: pd.DataFrame) -> pd.DataFrame:
 def mean_ranks(scores: Scores, alpha: float, statistic: str) -> pd.DataFrame:
     ranks = scores.ranks(statistic)
     blocks, count = ranks.shape
+    papers = np.flatnonzero(np.isfinite(scores.published_runs)).tolist()
+    unfair = any(_is_known_to_be_unfair(scores, k, it) for k in papers for it in range(count))
     table = pd.DataFrame(
         {
             "algorithm": scores.algorithms,
             "mean_rank": ranks.mean(axis=0) if blocks else np.nan,
             "blocks": blocks,
             "critical_difference": statistics.critical_difference(count, blocks, alpha),
-            "friedman_p": statistics.friedman_p(ranks),
+            "friedman_p": np.nan if unfair else statistics.friedman_p(ranks),
         }
     )
     return table.sort_values("mean_rank", kind="stable", ignore_index=True)

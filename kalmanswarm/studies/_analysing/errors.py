@@ -19,6 +19,14 @@ def errors(values: Floats, optimal: Floats | float, tolerance: Floats | float) -
     return np.where(values <= optimal + tolerance, 0.0, values - optimal)
 
 
+def directions(contents: Contents) -> dict[str, int]:
+    """By problem, the factor that makes lower values better: −1 if it is maximised, or else 1."""
+    return {
+        name: -1 if settings.get("maximize") == "True" else 1
+        for name, settings in contents.problems.items()
+    }
+
+
 def undershoots(errors: Floats | float, optimal: Floats | float) -> Any:
     """Whether errors are negative by more than rounding, so that the stated optimum is wrong."""
     return errors < -1e-8 * np.maximum(1, np.abs(optimal))
@@ -40,7 +48,8 @@ def runs_table(contents: Contents) -> pd.DataFrame:
         for setting in ("optimal_value", "tolerance")
     )
     given = errors(frame["error"].to_numpy(), 0.0, tolerance)
-    derived = errors(frame["best"].to_numpy(), optimal, tolerance)
+    direction = frame["problem"].map(directions(contents)).to_numpy(float)
+    derived = errors(direction * frame["best"].to_numpy(), direction * optimal, tolerance)
     frame["error"] = np.where(np.isnan(given), derived, given)
     frame.loc[(frame["violation"] > 0) & ~(np.isnan(optimal) & np.isnan(given)), "error"] = np.inf
     return frame[_COLUMNS + _MORE_COLUMNS]

@@ -38,7 +38,7 @@ def mean_interval(groups: list[Floats], alpha: float) -> tuple[float, float, flo
 
 def dominance(first: Floats, second: Floats) -> float:
     """Cliff's δ: of all pairs of runs, the share that `first` loses less the share that it wins."""
-    return float(_net_losses(first, second).sum() / (len(first) * len(second)))
+    return float(net_losses(first, second).sum() / (len(first) * len(second)))
 
 
 def a12(
@@ -53,8 +53,8 @@ def a12(
     estimate = (1 - dominance(first, second)) / 2
     if size < 2:
         return estimate, math.nan, math.nan
-    ours = _net_losses(first, second) / (2 * len(second))
-    theirs = _net_losses(second, first) / (2 * len(first))
+    ours = net_losses(first, second) / (2 * len(second))
+    theirs = net_losses(second, first) / (2 * len(first))
     if paired:
         variance = (ours - theirs).var(ddof=1)
     else:
@@ -71,7 +71,7 @@ def a12(
     )
 
 
-def _net_losses(first: Floats, second: Floats) -> Floats:
+def net_losses(first: Floats, second: Floats) -> Floats:
     """For each run of `first`, how many runs of `second` beat it, less how many it beats."""
     ordered = np.sort(second)
     below, not_above = (np.searchsorted(ordered, first, side) for side in ("left", "right"))

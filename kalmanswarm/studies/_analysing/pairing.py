@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm.studies._analysing import statistics
 
 
 class Samples(NamedTuple):
@@ -15,16 +16,23 @@ class Samples(NamedTuple):
     first: Floats
     second: Floats
     paired: bool
+    optimal: float
 
     @classmethod
-    def of(cls, first: Floats, second: Floats, shared: int) -> "Samples":
+    def of(cls, first: Floats, second: Floats, shared: int, optimal: float) -> "Samples":
         """From two rows of `Scores.values`, whose first `shared` places each stand for a seed."""
         has_first, has_second = ~np.isnan(first), ~np.isnan(second)
         both = np.flatnonzero((has_first & has_second)[:shared])
         # A few seeds that agree by chance are no reason to leave most runs out.
         if len(both) and 2 * len(both) >= min(has_first.sum(), has_second.sum()):
-            return cls(first[both], second[both], True)
-        return cls(first[has_first], second[has_second], False)
+            return cls(first[both], second[both], True, optimal)
+        return cls(first[has_first], second[has_second], False, optimal)
+
+    @property
+    def differences(self) -> Floats:
+        """Of paired runs: first − second."""
+        rounding = sum(statistics.rounding(it, self.optimal) for it in (self.first, self.second))
+        return statistics.tied(statistics.differences(self.first, self.second), rounding)
 
     @property
     def evidence(self) -> float:

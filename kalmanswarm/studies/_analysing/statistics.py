@@ -1,5 +1,6 @@
 """Tests on arrays of scores, where lower is better and ±inf may occur."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from scipy import stats
 from kalmanswarm._numerics.arrays import Floats
 
 _MOST_PAIRS_FOR_EXACT_TEST = 100
+_EPSILON = math.ulp(1.0)
 
 
 class Outcome(NamedTuple):
@@ -25,7 +27,39 @@ class Outcome(NamedTuple):
 
 def differences(first: Floats, second: Floats) -> Floats:
     """first − second, where equal infinities tie."""
-    return np.subtract(first, second, out=np.zeros(len(first)), where=first != second)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(first == second, 0.0, first - second)
+
+
+def rounding(scores: Floats, optimal: float) -> Floats:
+    """How far rounding may have moved these scores. An error also inherits its optimum's."""
+    sizes = np.where(np.isfinite(scores), np.abs(scores), 0.0)
+    return 4 * _EPSILON * sizes + (0.0 if math.isnan(optimal) else _EPSILON * abs(optimal))
+
+
+def tied(gaps: Floats, rounding: Floats | float) -> Floats:
+    """The differences, with sizes that only rounding tells apart made equal along the last axis.
+
+    Otherwise 0.3 − 0.2 would rank below 0.2 − 0.1, and a test would depend on the unit.
+    """
+    order = np.argsort(np.abs(gaps), axis=-1)
+    sizes, slack = (
+        np.take_along_axis(np.broadcast_to(it, gaps.shape), order, -1)
+        for it in (np.abs(gaps), rounding)
+    )
+    steps = differences(sizes[..., 1:], sizes[..., :-1])
+    sizes[..., 1:][(steps <= slack[..., 1:] + slack[..., :-1]) & (sizes[..., :-1] > 0)] = 0
+    merged = np.empty(gaps.shape)
+    np.put_along_axis(merged, order, np.maximum.accumulate(sizes, axis=-1), -1)
+    return np.copysign(merged, gaps)
+
+
+def median_draw(gaps: Floats) -> Floats:
+    """Of rows of differences, the one whose sum of signed ranks is the median."""
+    if len(gaps) == 1:
+        return gaps[0]
+    sums = (np.sign(gaps) * stats.rankdata(np.abs(gaps), axis=1)).sum(axis=1)
+    return gaps[np.argmax(sums == np.median(sums))]
 
 
 def signed_rank(*groups: Floats) -> Outcome:
@@ -76,7 +110,8 @@ def can_be_significant(pairs: float, family: int, alpha: float) -> bool:
 
 def verdicts(p: ArrayLike, r_plus: ArrayLike, r_minus: ArrayLike, alpha: float) -> list[str]:
     direction = np.where(np.less(r_plus, r_minus), "better", "worse")
-    return np.where(np.less(p, alpha), direction, "not significant").tolist()
+    found = np.where(np.less(p, alpha), direction, "not significant")
+    return np.where(np.isnan(np.asarray(p, float)), "not tested", found).tolist()
 
 
 def friedman_p(ranks: Floats) -> float:
@@ -84,14 +119,21 @@ def friedman_p(ranks: Floats) -> float:
     blocks, count = ranks.shape
     if blocks < 2 or count < 2:
         return math.nan
-    if (ranks == ranks[:, :1]).all():
+    ranks = ranks[(ranks != ranks[:, :1]).any(axis=1)]
+    if not len(ranks):
         return 1.0
     if count == 2:
-        wins, losses = (int((ranks[:, 0] == rank).sum()) for rank in (1, 2))
-        return float(stats.binomtest(wins, wins + losses).pvalue)
-    return float(stats.friedmanchisquare(*ranks.T).pvalue)
+        wins = math.ceil((2 - ranks).sum(axis=0).min() - 1e-9)
+        return min(1.0, 2 * float(stats.binom.cdf(wins, len(ranks), 0.5)))
+    centred = ranks - (count + 1) / 2
+    # Ranks that are averaged over draws vary less than ranks do, but are skewed. So they get the
+    # variance of a ranking without ties, which errs on the safe side.
+    is_ranking = (ranks == stats.rankdata(ranks, axis=1)).all(axis=1)
+    spread = np.where(is_ranking, (centred**2).sum(axis=1), (count**3 - count) / 12).sum()
+    return float(stats.chi2.sf((count - 1) * (centred.sum(axis=0) ** 2).sum() / spread, count - 1))
 
 
+@functools.lru_cache(maxsize=64)  # scipy integrates for milliseconds to find the quantile
 def critical_difference(count: int, blocks: int, alpha: float) -> float:
     """Nemenyi's: mean ranks that are further apart differ significantly."""
     if blocks < 1 or count < 2:

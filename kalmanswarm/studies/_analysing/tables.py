@@ -12,6 +12,7 @@ from kalmanswarm.studies._analysing.comparisons import ALPHA, checked_alpha
 from kalmanswarm.studies._analysing.errors import runs_table
 from kalmanswarm.studies._analysing.members import members_by_run, members_summary
 from kalmanswarm.studies._analysing.scores import Scores
+from kalmanswarm.studies._analysing.summary import summary
 from kalmanswarm.studies._storing.records import Contents, Record, RunKey, unpack, unpack_curve
 
 
@@ -41,8 +42,8 @@ class Tables:
         """A DataFrame with a row for each run.
 
         `algorithm`, `problem` and `run` identify the run. `best` is the best value that it found,
-        and `error` is that value minus the problem's optimum. The error is NaN if the optimum is
-        unknown, and infinite if the run ended infeasible.
+        and `error` is how far that value falls short of the problem's optimum. The error is NaN if
+        the optimum is unknown, and infinite if the run ended infeasible.
 
         `nfev`, `nit` and `seconds` are the evaluations, iterations and time that the run used,
         and `violation` is its final constraint violation. Pass its `seed` to `minimize` to repeat
@@ -54,10 +55,11 @@ class Tables:
     def summary(self, *, tolerance: float | None = None) -> pd.DataFrame:
         """Descriptive statistics of the final errors, with a row for each problem and algorithm.
 
-        `runs`, `failed` and `infinite` count runs. `mean`, `sd` (the standard deviation),
-        `median`, `min` and `max` describe the errors of the runs that did not fail, and `nfev` is
-        their mean number of evaluations. `success` is the share of all runs that solved the
-        problem. Where the optimum is unknown, the statistics describe the best values instead,
+        `runs`, `failed` and `infinite` count runs, and an infeasible run counts as infinite. Of
+        the runs that did not fail, `nfev` is the mean number of evaluations, and `feasible` is the
+        share that ended feasible. `mean`, `sd` (the standard deviation), `median`, `min` and `max`
+        describe the errors of those feasible runs. `success` is the share of all runs that solved
+        the problem. Where the optimum is unknown, the statistics describe the best values instead,
         and `success` is NaN.
 
         Args:
@@ -65,7 +67,7 @@ class Tables:
                 tolerance, or 1e-8 if the study has none.
         """
         tolerance = None if tolerance is None else _checks.number("tolerance", tolerance, 0)
-        return comparisons.summary(self._scores, self._frame, tolerance)
+        return summary(self._contents, self._scores, self._frame, tolerance)
 
     def compare(
         self, reference: str | None = None, *, alpha: float = ALPHA, family: str = "table"
@@ -124,6 +126,11 @@ class Tables:
         the ranks of the problems on which the row's algorithm is better, and `r_plus` is the sum
         for those on which it is worse. Published means take part only with `statistic="mean"`.
 
+        Where one algorithm has more runs, it is represented by 201 random draws of as many runs as
+        the other has, and the row is that of the median draw. A published mean of more runs than
+        yours gets the verdict "not tested". If its number of runs was not given to
+        `with_published`, the p-value holds only if that number equals yours.
+
         Args:
             reference: The algorithm that the others are compared with, as for `compare`.
             alpha: The significance level of the tests.
@@ -143,6 +150,10 @@ class Tables:
         and the runs share seeds, they are ranked on each run instead. `blocks` is the number of
         those rankings. If `friedman_p` is significant, then by Nemenyi's test two algorithms
         differ when their mean ranks are further apart than `critical_difference`.
+
+        Each two algorithms are compared on equally many runs, as in `compare_across`, and the
+        ranks are averaged over the draws. In a ranking by means, the share of failed, infeasible
+        and infinite runs counts first, and then the mean of the other runs.
 
         Args:
             alpha: The significance level of the critical difference.
@@ -207,6 +218,10 @@ class Tables:
     @functools.cached_property
     def _scores(self) -> Scores:
         return Scores.of(self._contents, self._frame)
+
+    @functools.cached_property
+    def _pairs(self) -> pd.DataFrame:
+        return comparisons.every_pair(self._scores, ALPHA)
 
     @functools.cached_property
     def _by_key(self) -> dict[RunKey, Record]:

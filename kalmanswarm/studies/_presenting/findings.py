@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from kalmanswarm.studies._analysing.comparisons import ALPHA, UNPAIRED, pooled_samples, telling_gap
-from kalmanswarm.studies._analysing.scores import Scores
+from kalmanswarm.studies._analysing.comparisons import ALPHA, UNPAIRED, pooled_samples
 from kalmanswarm.studies._analysing.statistics import can_be_significant, pairs_needed
 from kalmanswarm.studies._analysing.tables import Tables
 from kalmanswarm.studies._presenting.formats import Detail, counted, listed, number_text, ordinal
@@ -19,21 +18,26 @@ _LEADER_IS = {
 }
 
 
-def lone_finding(scores: Scores) -> list[str]:
+def lone_finding(tables: Tables) -> list[str]:
     """For a study of one algorithm."""
-    name = listed(scores.algorithms)
-    if len(scores.problems) > 1:
-        return [f"Only {name} was run, on {len(scores.problems)} problems: nothing is compared."]
-    measure = "best value" if np.isnan(scores.optimal[0]) else "error"
-    median = number_text(scores.typical("median")[0, 0])
-    return [f"{name} reached a median {measure} of {median} on {listed(scores.problems)}."]
+    name, problems = listed(tables.algorithms), tables.problems
+    if len(problems) > 1:
+        return [f"Only {name} was run, on {len(problems)} problems: nothing is compared."]
+    row = tables.summary().iloc[0]
+    if row["feasible"] == 0:
+        return [f"{name} found no feasible point on {listed(problems)}."]
+    measure = "best value" if np.isnan(tables._scores.optimal[0]) else "error"
+    among = ", in the runs that did not fail" if row["failed"] else ""
+    if row["feasible"] < 1:
+        among = f", in the {row['feasible']:.0%} of its runs that ended feasible"
+    median = number_text(row["median"])
+    return [f"{name} reached a median {measure} of {median} on {listed(problems)}{among}."]
 
 
-def comparison_finding(tables: Tables, reference: str | None, diagram: bool = True) -> list[str]:
-    """A headline and a sentence per rival about these problems, then what holds in general.
+def comparison_finding(tables: Tables, reference: str | None, general: bool = True) -> list[str]:
+    """A headline and a sentence per rival about these problems, then what holds in `general`.
 
-    They are about the reference, or else the leader. `diagram` says whether the reader can see the
-    rank diagram of just these algorithms.
+    They are about the reference, or else the leader.
     """
     ranks, scores = tables.ranks(), tables._scores
     pooled, each = tables.compare_pooled(reference), tables.compare(reference)
@@ -47,30 +51,20 @@ def comparison_finding(tables: Tables, reference: str | None, diagram: bool = Tr
     scope = f"over {problems} problems" if problems > 1 else f"on {listed(each['problem'][:1])}"
     family = math.comb(len(ranks), 2) if reference is None else len(ranks) - 1
     means, pooled = ranks.set_index("algorithm")["mean_rank"], pooled.set_index("algorithm")
-    apart = list(means.index[means - means[leader] > telling_gap(ranks, ALPHA)])
-    above = list(means.index[means[leader] - means > telling_gap(ranks, ALPHA)])
-    sentences = [
+    sentences: list[str] = [
         Detail(_against(leader, pooled.loc[rival], each[each["algorithm"] == rival], problems))
         for rival in means.index
         if rival in pooled.index
     ]
-    across = tables.compare_across(reference, statistic="a12")
-    several = len(tables.problems) > 1
-    general = [_in_general(across, pairs_needed(family, ALPHA))] if several else []
-    if diagram and ranks["blocks"].iloc[0] > 1:
-        tests = across.set_index("algorithm") if several else pooled
-        general += _diagram(listed([leader]), _with_verdict(tests, "worse"), apart, above)
-    if not several:
-        general.append("One problem is too few to tell what holds for problems in general.")
-    details = bool(apart or above) or any(
-        (it["verdict"] != "not significant").any() for it in (each, across)
-    )
+    tests = [each, against(tables, leader)] if len(tables.problems) > 1 else [each]
+    details = any((it["verdict"] != "not significant").any() for it in tests)
+    sentences += _in_general(tables, leader, means) if general else []
     chosen, *others = (scores.algorithms.index(name) for name in [leader, *pooled.index])
     evidence = max(sum(it.evidence for it in pooled_samples(scores, k, chosen)) for k in others)
     too_few = not (details or can_be_significant(evidence, family, ALPHA))
     if reference is None:
-        return [_headline(leader, scope, means, pooled, too_few, details), *sentences, *general]
-    return [_about_reference(leader, scope, means, pooled, too_few), *sentences, *general]
+        return [_headline(leader, scope, means, pooled, too_few, details), *sentences]
+    return [_about_reference(leader, scope, means, pooled, too_few), *sentences]
 
 
 def published_finding(tables: Tables, subject: str, among_runs: list[str]) -> list[str]:
@@ -84,20 +78,43 @@ def published_finding(tables: Tables, subject: str, among_runs: list[str]) -> li
             "counting published results."
         )
     sentences = [f"Among the algorithms with runs: {it}" for it in among_runs[:1]] + among_runs[1:]
-    across = tables.compare_across(subject)
-    needed = pairs_needed(len(ranks) - 1, ALPHA)
-    for row in across.itertuples():
-        if scores.algorithms.index(row.algorithm) not in scores.with_runs:
-            problems = row.wins + row.ties + row.losses
-            outcome = f"across problems it is {_LEADER_IS[row.verdict]} (p = {row.p_holm:.2g})"
-            if problems < needed and row.verdict == "not significant":
-                outcome = f"a test across problems needs {needed} problems or more"
+    better, worse = ("better", "worse") if (scores.signs < 0).any() else ("lower", "higher")
+    ours, untested = scores.algorithms.index(subject), []
+    for row in tables.compare_across(subject).itertuples():
+        if (theirs := scores.algorithms.index(row.algorithm)) not in scores.with_runs:
+            problems = counted(row.wins + row.ties + row.losses, "problem")
+            drawn = (scores.sizes[ours] > scores.published_runs[theirs]).any()
             sentence = (
-                f"Against {listed([row.algorithm])}, {name} has the lower mean on {row.losses} and "
-                f"the higher on {row.wins} of {counted(problems, 'problem')}; {outcome}."
+                f"Against {listed([row.algorithm])}, {name} has the {better} mean on {row.losses} "
+                f"and the {worse} on {row.wins} of {problems}"
+                f"{', on equally many runs' * int(drawn)}."
             )
             sentences.append(Detail(sentence))
-    return [headline, *sentences]
+            untested += [] if scores.can_level(ours, theirs) else [theirs]
+    if len(against(tables, subject)) or not untested:
+        sentences += _in_general(tables, subject, means)
+    return [headline, *sentences, *_why_untested(tables, untested)]
+
+
+def against(tables: Tables, subject: str) -> pd.DataFrame:
+    """The rank diagram's tests of each rival against `subject`."""
+    return tables._pairs[tables._pairs["reference"] == subject]
+
+
+def _why_untested(tables: Tables, papers: list[int]) -> list[str]:
+    reasons = {
+        True: "the paper's number of runs is not known (give it as runs= to with_published)",
+        False: "the paper has more runs than you (make as many)",
+    }
+    names: dict[str, list[str]] = {}
+    for paper in papers:
+        reason = reasons[math.isinf(tables._scores.published_runs[paper])]
+        names.setdefault(reason, []).append(tables.algorithms[paper])
+    return [
+        f"No test is made against {listed(own)}: a mean of fewer runs tends to look better, and "
+        f"{reason}."
+        for reason, own in names.items()
+    ]
 
 
 def _with_verdict(tests: pd.DataFrame, verdict: str) -> list[str]:
@@ -183,38 +200,27 @@ def _against(leader: str, pooled: pd.Series, each: pd.DataFrame, problems: int) 
     return sentence
 
 
-def _in_general(across: pd.DataFrame, needed: int) -> str:
-    """What holds if the problems are a sample."""
-    leader = listed(across["reference"][:1])
-    problems = int(across[["wins", "ties", "losses"]].sum(axis=1).max())
-    beaten, ahead = (
-        list(across.loc[across["verdict"] == it, "algorithm"]) for it in ("worse", "better")
-    )
+def _in_general(tables: Tables, subject: str, means: pd.Series) -> list[str]:
+    """What holds if the problems are a sample, by the tests that the rank diagram shows."""
+    if len(tables.problems) == 1:
+        return ["One problem is too few to tell what holds for problems in general."]
+    name, tests = listed([subject]), against(tables, subject).set_index("algorithm")
+    problems = tests[["wins", "ties", "losses"]].sum(axis=1).max()
+    needed = pairs_needed(max(1, len(tables._pairs) // 2), ALPHA)
+    beaten, ahead = (_with_verdict(tests, it) for it in ("worse", "better"))
     claims = [f"ahead of {listed(beaten)}"] if beaten else []
     claims += [f"behind {listed(ahead)}"] if ahead else []
     if claims:
-        outcome = f"{leader} is significantly {', and '.join(claims)}"
-    elif problems < needed:
+        outcome = f"{name} is significantly {', and '.join(claims)}"
+    elif not problems >= needed:
         outcome = f"there are too few problems for a pairwise test, which needs {needed} or more"
     else:
-        outcome = f"no rival differs significantly from {leader} in a pairwise test"
-    opening = "For problems in general, with each problem as one observation,"
-    return f"{opening} {outcome}."
-
-
-def _diagram(leader: str, beaten: list[str], apart: list[str], above: list[str]) -> list[str]:
-    """Where the rank diagram and the paired tests differ, so that neither comes as a surprise."""
-    sentences = []
-    if more := [rival for rival in apart if rival not in beaten]:
+        outcome = f"no rival differs significantly from {name} in a pairwise test"
+    sentences = [f"For problems in general, with each problem as one observation, {outcome}."]
+    contrary = [it for it in beaten if means[it] < means[subject]]
+    if contrary := contrary + [it for it in ahead if means[it] > means[subject]]:
         sentences.append(
-            f"The rank diagram, which judges all algorithms at once, does put {leader} ahead of "
-            f"{listed(more)}."
-        )
-    if above:
-        sentences.append(f"The rank diagram puts {leader} behind {listed(above)}.")
-    if fewer := [rival for rival in beaten if rival not in apart]:
-        sentences.append(
-            f"The rank diagram uses a less powerful test, which cannot separate {leader} from "
-            f"{listed(fewer)}."
+            f"The mean ranks put {name} and {listed(contrary)} the other way round, since a few "
+            "bad runs can decide a mean."
         )
     return sentences

@@ -86,18 +86,36 @@ def _too_few(runs: int | str, needed: int, family: int, tests: str, alpha: float
 def undershoots(scores: Scores) -> list[str]:
     if not (names := scores.undershot()):
         return []
-    return [f"Runs on {listed(names)} went below the stated optimum: check its optimal_value."]
+    sides = {
+        "above" if scores.direction[scores.problems.index(it)] < 0 else "below" for it in names
+    }
+    side = sides.pop() if len(sides) == 1 else "beyond"
+    return [f"Runs on {listed(names)} went {side} the stated optimum: check its optimal_value."]
 
 
 def remarks(contents: Contents, frame: pd.DataFrame, scores: Scores) -> list[str]:
     """What a reader should know, though nothing is wrong."""
     found = []
+    if higher := [scores.problems[it] for it in np.flatnonzero(scores.signs < 0)]:
+        found.append(f"Higher values are better on {listed(higher)}.")
     infeasible = int((frame["violation"] > 0).sum())
     if infeasible:
-        found.append(f"{counted(infeasible, 'run')} ended infeasible. Such runs rank last.")
-    if infinite := int(np.isinf(run_scores(frame)).sum()) - infeasible:
-        runs = counted(infinite, "run")
-        found.append(f"{runs} ended without a finite value. A value of +inf ranks last.")
+        found.append(
+            f"{counted(infeasible, 'run')} ended infeasible. Such runs rank last in every test, "
+            "and are left out of the means."
+        )
+    if infinite := int(np.isinf(run_scores(contents, frame)).sum()) - infeasible:
+        worst = "−inf" if (scores.signs < 0).all() else "+inf"
+        last = f"A value of {worst}" + ", or −inf where higher is better," * bool(
+            np.ptp(scores.signs)
+        )
+        found.append(f"{counted(infinite, 'run')} ended without a finite value. {last} ranks last.")
+    if scores.has_unequal_runs and not scores.ranks_runs:
+        found.append(
+            "The numbers of runs differ, and a mean of fewer runs tends to look better. So mean "
+            "ranks and tests across problems compare two algorithms on equally many runs, drawn "
+            "at random from the one that has more."
+        )
     counts = scores.counts[scores.with_runs]
     if contents.gathered:
         found += _about_gathered(contents, frame, scores)
@@ -134,7 +152,7 @@ def _about_gathered(contents: Contents, frame: pd.DataFrame, scores: Scores) -> 
         found.append(
             "Runs that share no seeds are compared by an unpaired test, the rank-sum test."
         )
-    gaps = np.isnan(scores.typical("mean"))
+    gaps = scores.sizes == 0
     if gaps.any():
         lacking = [scores.algorithms[it] for it in np.flatnonzero(gaps.any(axis=1))]
         found.append(
@@ -163,5 +181,10 @@ def _about_gathered(contents: Contents, frame: pd.DataFrame, scores: Scores) -> 
         found.append(
             "Published means are taken as printed. Rounding can decide a close case, and nothing "
             "shows that their problems and budgets were the same as yours."
+        )
+    if np.isinf(scores.sizes).any():
+        found.append(
+            "The p-values of compare_across and ranks hold for a paper only if it has as many runs "
+            "as you. Give its number as runs= to with_published."
         )
     return found

@@ -1,7 +1,7 @@
 """What the paper's table holds: its cells as text, and the note that explains them."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from kalmanswarm.studies._analysing import comparisons
 from kalmanswarm.studies._analysing.comparisons import PAIRED, UNPAIRED
 from kalmanswarm.studies._analysing.scores import Scores
+from kalmanswarm.studies._analysing.summary import summary as summary_of
 from kalmanswarm.studies._presenting import notes
 from kalmanswarm.studies._presenting.formats import counted, counted_range, listed
 from kalmanswarm.studies._storing.records import Contents
@@ -17,11 +18,18 @@ TOTALS, MEAN_RANK, TEST = FOOT = "total +/=/−", "mean rank", "test"
 BEST_IS_STARRED, BEST_IS_BOLD = "The best has a *.", "The best is in bold."
 _SIGNS = {"better": "+", "not significant": "=", "worse": "−"}
 _NUMBER = r"-?(?:inf|[0-9]+(?:\.[0-9]+)?(?:e[+-][0-9]+)?)"
-_CELL = re.compile(rf"({_NUMBER}|failed)(?: ± ({_NUMBER}))?(\*?)(†?)(?: ([+=−]))?")
+_SHARE = r"(?: \([0-9]+/[0-9]+\))?"
+_FAILED, _INFEASIBLE = "failed", "none feasible"
+_CELL = re.compile(
+    rf"({_NUMBER}{_SHARE}|{_FAILED}|{_INFEASIBLE})(?: ± ({_NUMBER}{_SHARE}))?(\*?)(†?)(?: ([+=−]))?"
+)
 
 
 class Cell(NamedTuple):
-    """The parts of a cell's text, such as `1.20e+03 ± 4.00e+01* +`. A missing part is empty."""
+    """The parts of a cell's text, such as `1.20e+03 ± 4.00e+01* +`. A missing part is empty.
+
+    If some runs ended infeasible, the last number carries the share of the others: `4.00 (9/10)`.
+    """
 
     mean: str
     sd: str = ""
@@ -53,23 +61,21 @@ def paper_cells(
     chosen, _, count = comparisons.rivals(scores, reference)
     names = list(dict.fromkeys([scores.algorithms[chosen], *scores.algorithms]))
     signs = {(it.algorithm, it.problem): _SIGNS[it.verdict] for it in tests.itertuples()}
-    summary = comparisons.summary(scores, frame, None)
-    moments = {
-        (it.algorithm, it.problem): (it.mean, it.sd, it.failed) for it in summary.itertuples()
-    }
-    moments |= {pair: (*it, 0) for pair, it in contents.published.items()}
+    summary = summary_of(contents, scores, frame, None)
+    cells = {(it.algorithm, it.problem): _of_runs(it, digits) for it in summary.itertuples()}
+    for (name, problem), it in contents.published.items():
+        p = scores.problems.index(problem)
+        # As it is ranked, with the study's tolerance.
+        mean = scores.signs[p] * scores.published[scores.algorithms.index(name), p]
+        cells[name, problem] = Cell(_text(mean, digits), _text(it.sd, digits))
 
     def cell(name: str, problem: str) -> Cell:
-        if (name, problem) not in moments:
-            return Cell("n/a")
-        mean, sd, failed = moments[name, problem]
-        if (name, problem) in contents.published:  # as it is ranked, with the study's tolerance
-            mean = scores.published[scores.algorithms.index(name), scores.problems.index(problem)]
-        mean, sd = ("" if np.isnan(it) else f"{it + 0:.{digits - 1}e}" for it in (mean, sd))
-        flag = "†" if failed and mean else ""
-        return Cell(mean or "failed", sd, "", flag, signs.get((name, problem), ""))
+        return cells.get((name, problem), Cell("n/a"))._replace(sign=signs.get((name, problem), ""))
 
-    rows = [starred([cell(name, problem) for name in names]) for problem in scores.problems]
+    rows = [
+        starred([cell(name, problem) for name in names], sign)
+        for problem, sign in zip(scores.problems, scores.signs, strict=True)
+    ]
     ranks = comparisons.mean_ranks(scores, alpha, "mean")
     foot = _foot(scores, names, tests, ranks) if len(names) > 1 else {}
     table = pd.DataFrame(
@@ -85,18 +91,47 @@ def paper_cells(
     if foot and (blocks := ranks["blocks"].iloc[0]):
         unit = "run" if scores.ranks_runs else "problem"
         sentences.append(f"Mean ranks are over {counted(blocks, unit)}, and 1 is best.")
+        if scores.has_unequal_runs and not scores.ranks_runs:
+            sentences.append("They compare each two algorithms on equally many runs.")
     if contents.published:
         sentences.append("Published means have no runs to test, so they have no signs.")
     return table, " ".join(sentences)
 
 
-def starred(row: list[Cell]) -> list[str]:
-    """With the least mean marked. Those that print alike share the mark."""
-    means = [np.inf if it.failed or it.mean in ("n/a", "failed") else float(it.mean) for it in row]
-    least = min(means) if sum(it.mean != "n/a" for it in row) > 1 else np.inf
+def _text(number: float, digits: int) -> str:
+    return "" if np.isnan(number) else f"{number + 0:.{digits - 1}e}"
+
+
+def _of_runs(row: Any, digits: int) -> Cell:
+    """From a row of the summary."""
+    if not (finished := row.runs - row.failed):
+        return Cell(_FAILED)
+    if not row.feasible:
+        return Cell(_INFEASIBLE)
+    mean, sd = _text(row.mean, digits), _text(row.sd, digits)
+    share = f" ({round(row.feasible * finished)}/{finished})" if row.feasible < 1 else ""
+    mean, sd = (mean, sd + share) if sd else (mean + share, sd)
+    return Cell(mean, sd, failed="†" if row.failed else "")
+
+
+def starred(row: list[Cell], sign: float = 1) -> list[str]:
+    """With the best marked: the least mean times `sign`, of those most often feasible.
+
+    Means that print alike share the mark.
+    """
+
+    def merit(cell: Cell) -> tuple[float, float]:
+        if cell.failed or cell.mean in ("n/a", _FAILED, _INFEASIBLE):
+            return 0, np.inf
+        share = re.search(r"\((\d+)/(\d+)\)", str(cell))
+        mean = sign * float(cell.mean.split()[0])
+        return (-int(share[1]) / int(share[2]) if share else -1) * (mean < np.inf), mean
+
+    merits = list(map(merit, row))
+    best = min(merits) if sum(it.mean != "n/a" for it in row) > 1 else None
     return [
-        str(it._replace(best="*" * (mean == least < np.inf)))
-        for it, mean in zip(row, means, strict=True)
+        str(it._replace(best="*" * bool(own == best and own[1] < np.inf)))
+        for it, own in zip(row, merits, strict=True)
     ]
 
 
@@ -125,8 +160,16 @@ def _about_cells(scores: Scores, summary: pd.DataFrame) -> str:
         measure += " (the best value, where no optimum is known)"
     runs = counted_range(summary["runs"].tolist(), "run")
     sentence = f"Mean ± standard deviation of the {measure} over {runs}."
+    if higher := [scores.problems[it] for it in np.flatnonzero(scores.signs < 0)]:
+        where = f" on {listed(higher)}" if len(higher) < len(scores.problems) else ""
+        sentence += f" Higher is better{where}."
     if len(scores.algorithms) > 1:
         sentence += f" {BEST_IS_STARRED}"
+    if (summary["feasible"] < 1).any():
+        sentence += (
+            " Where some runs ended infeasible, the numbers describe the feasible runs, whose "
+            "share is in brackets. A higher share counts before a better mean."
+        )
     if summary["failed"].any():
         sentence += (
             " A mean with a † leaves out failed runs, which rank last, so it is never the best."

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from kalmanswarm._drawing import axes_or_new as axes_or_new
 from kalmanswarm._drawing import legend, style, tidy
@@ -21,6 +22,7 @@ from kalmanswarm.studies._storing.records import Record, curve_grid, unpack_curv
 
 _RANK_LABEL_WIDTH, _EFFECT_LABEL_WIDTH = 28, 44
 NARROW = "narrow"
+PAIRWISE = "Wilcoxon–Holm tests"
 VERDICT_COLOURS = {
     "worse": "#d55e00",
     "better": "#009e73",
@@ -42,7 +44,7 @@ def convergence(
     The curves of the hybrids in `members` get a marker for the member that holds the best.
     """
     name, optimal = scores.problems[problem], scores.optimal[problem]
-    known = not np.isnan(optimal)
+    known, direction = not np.isnan(optimal), scores.direction[problem]
     logarithmic = known and name not in scores.undershot()
     last = max((run.nfev or 0 for own in runs.values() for run in own), default=0)
     grid = np.unique(curve_grid(max(last, 1)))
@@ -50,12 +52,12 @@ def convergence(
     markers: dict[str, str] = {}
     marked = np.isin(grid, (last * np.linspace(0, 1, 21)).round())
     for algorithm, own in runs.items():
-        values = np.array([_best_by(run, grid) for run in own])
-        values = errors(values, optimal, scores.tolerance[problem]) if known else values
+        values = np.array([_best_by(run, grid, direction) for run in own])
+        values = errors(values, direction * optimal, scores.tolerance[problem]) if known else values
         values = np.where(values > 0, values, scores.floor(problem)) if logarithmic else values
         # Order statistics, since interpolating next to an infinite value gives NaN.
         bands = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
-        low, median, high = np.where(np.isfinite(bands), bands, np.nan)
+        low, median, high = np.where(np.isfinite(bands), scores.signs[problem] * bands, np.nan)
         look = style(scores.algorithms.index(algorithm))
         lines += ax.plot(grid, median, label=algorithm, **look)
         ax.fill_between(grid, low, high, color=look["color"], alpha=0.15, linewidth=0)
@@ -68,7 +70,8 @@ def convergence(
         labels.append(f"{algorithm} ({lost} failed or infeasible)" if lost else algorithm)
     if logarithmic and any(np.isfinite(line.get_ydata()).any() for line in lines):
         ax.set_yscale("log")
-    ax.set(xlabel="evaluations", ylabel="error" if known else "best value", xlim=(0, max(last, 1)))
+    measure = "error" if known else "best value" + " (higher is better)" * int(direction < 0)
+    ax.set(xlabel="evaluations", ylabel=measure, xlim=(0, max(last, 1)))
     ax.locator_params(axis="x", nbins=5)
     ax.set_title(one_line(name), parse_math=False)
     for member, marker in markers.items():
@@ -83,13 +86,15 @@ def ecdf(
 ) -> Axes:
     """The share of (problem, run, target) triples reached, against evaluations per dimension."""
     seen = np.where(np.isfinite(scores.values), scores.values, np.inf).min(axis=(0, 2))
-    optimal = dict(zip(scores.problems, scores.optimal, strict=True))
+    direction = dict(zip(scores.problems, scores.direction, strict=True))
+    optimal = dict(zip(scores.problems, scores.direction * scores.optimal, strict=True))
     for p in np.flatnonzero(np.isnan(scores.optimal)):
         optimal[scores.problems[p]] = seen[p] if np.isfinite(seen[p]) else 0.0
     tolerance = dict(zip(scores.problems, np.nan_to_num(scores.tolerance), strict=True))
     times: dict[str, list[Floats]] = {name: [] for name in scores.algorithms}
     for run in records:
         nfev, values = unpack_curve(run.curve if _is_usable(run) else b"")
+        values = direction[run.problem] * values
         reached = values <= optimal[run.problem] + np.fmax(targets, tolerance[run.problem])[:, None]
         first = np.where(reached, nfev, np.inf).min(axis=1, initial=np.inf)
         times[run.algorithm].append(first / dims[run.problem])
@@ -118,17 +123,31 @@ def ranks_height(names: Iterable[str]) -> float:
     return 1.4 + 0.75 * _labels_height(names, _RANK_LABEL_WIDTH)
 
 
-def critical_difference(ax: Axes, ranks: pd.DataFrame, gap: float, bold: str | None = None) -> Axes:
-    """Demšar's diagram: a bar joins algorithms whose mean ranks are within `gap`."""
+def apart_in_pairs(ranks: pd.DataFrame, pairs: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which algorithms differ, in the order of `ranks`, by the table of `every_pair`."""
+    names, found = pd.Index(ranks["algorithm"]), pairs[pairs["verdict"] != "not significant"]
+    apart = np.zeros((len(names), len(names)), bool)
+    apart[names.get_indexer(found["algorithm"]), names.get_indexer(found["reference"])] = True
+    return apart
+
+
+def critical_difference(
+    ax: Axes, ranks: pd.DataFrame, apart: NDArray[np.bool_], test: str, bold: str | None = None
+) -> Axes:
+    """Demšar's diagram: two algorithms are joined unless they are `apart`."""
     means = ranks["mean_rank"].to_numpy()
     count = len(means)
     if count < 2 or np.isnan(means).any():
         raise ValueError("a critical-difference diagram needs two algorithms on a shared problem")
-    reach = [int(np.searchsorted(means, mean + gap, side="right")) - 1 for mean in means]
-    groups = [(i, j) for i, j in enumerate(reach) if j > i and (i == 0 or j > reach[i - 1])]
-    for row, (first, last) in enumerate(groups, 1):
-        ends = [means[first] - 0.01 * count, means[last] + 0.01 * count]
-        ax.plot(ends, [0.45 * row] * 2, color="black", linewidth=4, zorder=3, gid="group")
+    groups = _cliques(apart)
+    for row, group in enumerate(groups, 1):
+        ends = means[group[0]] - 0.01 * count, means[group[-1]] + 0.01 * count
+        look: Any = {"color": "black", "zorder": 3}
+        if ((ends[0] <= means) & (means <= ends[1])).sum() == len(group):
+            ax.plot(ends, [0.45 * row] * 2, linewidth=4, gid="group", **look)
+        else:  # a bar would also touch an algorithm that does not belong
+            ax.plot(means[group], [0.45 * row] * len(group), "o:", markersize=5, gid="dots", **look)
+    _make_room(ax, 0.1 * len(groups))
     width = _RANK_LABEL_WIDTH // (2 if is_narrow(ax) else 1)
     _make_room(ax, 0.6 * _extra_height(ranks["algorithm"], _RANK_LABEL_WIDTH, width))
     top, half = 0.45 * len(groups) + 0.7, (count + 1) // 2
@@ -151,11 +170,24 @@ def critical_difference(ax: Axes, ranks: pd.DataFrame, gap: float, bold: str | N
     ax.set_xticks(range(1, count + 1, 1 + count // (6 if is_narrow(ax) else 16)))
     ax.xaxis.tick_top()
     ax.spines[["left", "right", "bottom"]].set_visible(False)
-    test = (
-        f"critical difference {gap:.2f}" if gap < np.inf else "Friedman's test is not significant"
-    )
     ax.set_title(f"mean rank ({test})", fontsize="medium", pad=10)
     return ax
+
+
+def _cliques(apart: NDArray[np.bool_]) -> list[list[int]]:
+    """Groups in which no two are apart, and which join every two that are not. Neighbours first."""
+    groups: list[list[int]] = []
+    joined = apart | np.eye(len(apart), dtype=bool)
+    pairs = sorted(itertools.combinations(range(len(apart)), 2), key=lambda it: it[1] - it[0])
+    for first, last in pairs:
+        if not joined[first, last]:
+            group = [first, last]
+            for other in sorted(range(len(apart)), key=lambda it: (it < first, abs(it - first))):
+                if other not in group and not apart[other, group].any():
+                    group.append(other)
+            joined[np.ix_(group, group)] = True
+            groups.append(sorted(group))
+    return sorted(groups)
 
 
 def effects_height(changes: Iterable[str]) -> float:
@@ -260,8 +292,8 @@ def _usual_holder(runs: list[Record], grid: Floats) -> Indices:
     return votes.argmax(axis=0) - 1
 
 
-def _best_by(run: Record, grid: Floats) -> Floats:
-    """The best value after each count of evaluations; +inf before the first, or if it failed."""
+def _best_by(run: Record, grid: Floats, direction: float) -> Floats:
+    """The best value times `direction` after each count of evaluations; +inf if it has none."""
     nfev, values = unpack_curve(run.curve if _is_usable(run) else b"")
-    steps = np.concatenate([[np.inf], np.where(np.isnan(values), np.inf, values)])
+    steps = np.concatenate([[np.inf], np.where(np.isnan(values), np.inf, direction * values)])
     return steps[np.searchsorted(nfev, grid, side="right")]

@@ -14,8 +14,8 @@ _HEADINGS = {
     "found_best": "found the best point",
     "friedman_p": "p of Friedman's test",
     "infinite": "infinite runs",
-    "max": "worst",
-    "min": "best",
+    "max": "greatest",
+    "min": "least",
     "nfev": "evaluations",
     "nfev_share": "share of evaluations",
     "p": "p, uncorrected",
@@ -25,7 +25,7 @@ _HEADINGS = {
     "sd": "standard deviation",
     "success": "solved",
 }
-_SHARES = ("success", "nfev_share", "found_best")
+_SHARES = ("success", "nfev_share", "found_best", "feasible")
 # A size, the ends of its interval, and the size that means no difference.
 _INTERVALS = (("effect", "low", "high", 0.0), ("a12", "a12_low", "a12_high", 0.5))
 _NAMES = ("problem", "algorithm", "change", "member")

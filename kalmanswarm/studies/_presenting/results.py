@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
+import attrs
 import pandas as pd
 
-from kalmanswarm._checks import warn
+from kalmanswarm._checks import count, warn
 from kalmanswarm._printing import one_line
 from kalmanswarm.studies._analysing.comparisons import rivals
 from kalmanswarm.studies._importing import merging, published
@@ -126,6 +127,7 @@ class Results(Exports):
         table: PathLike | pd.DataFrame,
         *,
         measure: str | None = None,
+        runs: int | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> "Results":
@@ -142,6 +144,9 @@ class Results(Exports):
             measure: Whether the paper gives the mean `"error"` or the mean `"best"` value. By
                 default the means are taken to be errors, and a table that looks as if it held
                 best values is refused.
+            runs: The number of runs behind each of the paper's means. With skewed errors a mean
+                of fewer runs tends to look better, so the finding and the rank diagram test
+                against the paper only if you give this number and have at least as many runs.
             encoding: The encoding of a CSV file, as for `load_results`.
             decimal: The decimal mark, as for `load_results`.
 
@@ -153,7 +158,13 @@ class Results(Exports):
             >>> mine.with_published(paper).ranks()["algorithm"].tolist()
             ['skf', 'GA (published)']
         """
-        return Results(published.with_published(self._contents, table, measure, encoding, decimal))
+        stated = {} if runs is None else {"runs": str(count("runs", runs))}
+        contents = published.with_published(self._contents, table, measure, encoding, decimal)
+        algorithms = {
+            name: settings if name in self._contents.algorithms else settings | stated
+            for name, settings in contents.algorithms.items()
+        }
+        return Results(attrs.evolve(contents, algorithms=algorithms))
 
     def report(self, path: PathLike, reference: str | None = None) -> Path:
         """Write a report as one self-contained HTML page, and return its path.
@@ -189,10 +200,9 @@ class Results(Exports):
         return formats.for_notebook(*map(formats.paragraph, [self.finding(), *self.notes()]), table)
 
     def _printed_table(self) -> pd.DataFrame:
-        table = self.summary().drop(columns=["min", "max"])
-        return table.drop(
-            columns=[name for name in ("failed", "infinite") if not table[name].any()]
-        )
+        table = self._shown_summary().drop(columns=["min", "max"])
+        empty = [name for name in ("failed", "infinite") if not table[name].any()]
+        return table.drop(columns=empty)
 
     def _finding(self, reference: str | None = None) -> list[str]:
         self._reference(reference)  # refuses a wrong name, even where nothing is compared
@@ -202,7 +212,7 @@ class Results(Exports):
 
     def _conclusion(self, reference: str | None) -> list[str]:
         if len(self.algorithms) == 1:
-            return findings.lone_finding(self._scores)
+            return findings.lone_finding(self)
         if not self._contents.published:
             return findings.comparison_finding(self, reference)
         ran = self.select([self.algorithms[index] for index in self._scores.with_runs])
@@ -230,8 +240,8 @@ class Results(Exports):
         ]
 
     def _too_few(self, reference: str | None) -> list[str]:
-        chosen, _, count = rivals(self._scores, reference)
-        return notes.too_few_on_a_problem(self._scores, chosen, count * len(self.problems))
+        chosen, _, tests = rivals(self._scores, reference)
+        return notes.too_few_on_a_problem(self._scores, chosen, tests * len(self.problems))
 
     def _warn(self) -> None:
         for doubt in self._doubts():

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from kalmanswarm.studies._analysing.comparisons import ALPHA, telling_gap
+from kalmanswarm.studies._analysing.comparisons import ALPHA
 from kalmanswarm.studies._analysing.statistics import pairs_needed
-from kalmanswarm.studies._presenting import overviews, paper_layout, plots, report
+from kalmanswarm.studies._presenting import findings, overviews, paper_layout, plots, report
 from kalmanswarm.studies._presenting.formats import counted, counted_range, listed
 from kalmanswarm.studies._presenting.paper_cells import Cell, starred
 from kalmanswarm.studies._presenting.views import Views
@@ -62,16 +62,19 @@ def overview(results: Views, reference: str | None) -> str:
     names = [scores.algorithms[it] for it in scores.with_runs]
     problems = results.problems
     cells = {
-        (name if len(problems) == 1 else it if len(names) == 1 else f"{name} on {it}"): own
+        (name if len(problems) == 1 else it if len(names) == 1 else f"{name} on {it}"): sign * own
         for name in ranks["algorithm"]
-        for it, own in zip(problems, scores.values[scores.algorithms.index(name)], strict=True)
-        if not np.isnan(own).all()
+        for p, (it, sign) in enumerate(zip(problems, scores.signs, strict=True))
+        if len(own := scores.runs(scores.algorithms.index(name), p))
     }
-    runs = {name: own[~np.isnan(own)] for name, own in list(cells.items())[:_MOST_PLOTTED_ROWS]}
+    runs = dict(list(cells.items())[:_MOST_PLOTTED_ROWS])
     measure = "best value" if np.isnan(scores.optimal).any() else "final error"
+    higher = [problems[it] for it in np.flatnonzero(scores.signs < 0)]
+    better = "right is better" if len(higher) == len(problems) else "left is better"
+    better += f", except on {listed(higher)}" if 0 < len(higher) < len(problems) else ""
     return report.figure(
         lambda ax: overviews.final_scores(ax, runs, measure),
-        f"The {measure} of every run. A dot marks the median, and left is better."
+        f"The {measure} of every run. A dot marks the median, and {better}."
         + _first(len(runs), len(cells), "rows"),
         plots.effects_height(runs) - 0.4,
     )
@@ -82,8 +85,8 @@ def paper_table(results: Views, reference: str | None, only: dict[str, str] | No
     whole = results.paper_table(reference)
     if only is not None:
         whole = whole[list(only)].rename(columns=only).iloc[:-1].copy()  # without the ranks
-        for row in range(len(results.problems)):
-            whole.iloc[row] = starred(list(map(Cell.read, whole.iloc[row])))
+        for row, sign in enumerate(results._scores.signs):
+            whole.iloc[row] = starred(list(map(Cell.read, whole.iloc[row])), sign)
         whole.attrs["note"] = whole.attrs["note"].partition(" Mean ranks are")[0]
     table = whole.iloc[:, :_MOST_COLUMNS]
     if (problems := len(results.problems)) > _MOST_ROWS:
@@ -123,24 +126,24 @@ def comparisons(results: Views, reference: str | None = None) -> Iterator[str]:
             report.table(each.drop(columns=["reference", "r_plus", "r_minus"])),
         )
     if len(results.problems) >= pairs_needed(1, ALPHA):
-        forms = {"a12": "chance of winning, which does not depend on units"} if len(each) else {}
-        if results._contents.published:
-            forms["mean"] = "mean, which is all that is published. Large values weigh most"
-        for statistic, meaning in forms.items():
-            table = results.compare_across(reference, statistic=statistic)
+        across = findings.against(results, results._reference(reference))
+        means = ", or of its mean where that is all that is published"
+        if len(across):
             yield report.detail(
-                "Tests for problems in general" + (", by their means" * (statistic == "mean")),
-                f"{against} by Wilcoxon's signed-rank test of each problem's {meaning}. Wins and "
-                "losses count problems.",
-                report.table(table.drop(columns="reference")),
+                "Tests for problems in general",
+                f"{against} by Wilcoxon's signed-rank test of each problem's chance of winning"
+                f"{means * bool(results._contents.published)}. Wins and losses count problems. As "
+                "in the rank diagram, the correction counts every pair of algorithms.",
+                report.table(across.drop(columns="reference")),
             )
     if ranks["blocks"].iloc[0]:
-        is_overview = several and (len(ranks) > 2 or each.empty)
+        unsure = np.isinf(results._scores.sizes).any()  # a paper's number of runs is not known
         yield report.detail(
             "Mean ranks",
             f"Friedman's mean ranks over the {_blocks(results)}; 1 is best.",
-            "" if is_overview or len(ranks) == 2 else _rank_diagram(results, ranks, reference),
-            report.table(ranks),
+            report.table(
+                ranks.drop(columns=["critical_difference", *["friedman_p"] * int(unsure)])
+            ),
         )
 
 
@@ -148,9 +151,9 @@ def runs(results: Views, contents: Contents) -> Iterator[str]:
     """What the runs did, folded."""
     yield report.detail(
         "Final errors",
-        "These statistics leave out failed runs. Where the optimum is unknown, they describe the "
-        "best values found.",
-        report.table(results.summary()),
+        "These statistics leave out failed and infeasible runs. Where the optimum is unknown, they "
+        "describe the best values found.",
+        report.table(results._shown_summary()),
     )
     if len(members := results.members()):
         yield report.detail(
@@ -204,17 +207,18 @@ def _curves(results: Views, contents: Contents) -> Iterator[str]:
 
 
 def _rank_diagram(results: Views, ranks: pd.DataFrame, reference: str | None) -> str:
-    gap = telling_gap(ranks, ALPHA)
+    apart = plots.apart_in_pairs(ranks, results._pairs)
     return report.figure(
-        lambda ax: plots.critical_difference(ax, ranks, gap, reference),
-        f"Mean ranks over the {_blocks(results)}; 1 is best. A bar joins algorithms that "
-        "Friedman's and Nemenyi's tests cannot tell apart, which does not show them to be equal.",
+        lambda ax: plots.critical_difference(ax, ranks, apart, plots.PAIRWISE, reference),
+        f"Mean ranks over the {_blocks(results)}; 1 is best. A bar, or a row of dots, joins "
+        "algorithms that are not shown to differ for problems in general, by the test of the "
+        "finding. They may still differ on these very problems.",
         plots.ranks_height(ranks["algorithm"]),
     )
 
 
 def _blocks(results: Views) -> str:
-    return "runs" if results._scores.ranks_runs else "problems, by mean error"
+    return "runs" if results._scores.ranks_runs else "problems, by the mean of the runs"
 
 
 def _first(shown: int, count: int, things: str) -> str:

@@ -3,10 +3,17 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from kalmanswarm import _checks
-from kalmanswarm.studies._analysing.comparisons import ALPHA, checked_alpha, rivals, telling_gap
+from kalmanswarm.studies._analysing.comparisons import (
+    ALPHA,
+    checked_alpha,
+    every_pair,
+    rivals,
+    telling_gap,
+)
 from kalmanswarm.studies._analysing.members import member_names
 from kalmanswarm.studies._analysing.tables import Tables, not_in_tables
 from kalmanswarm.studies._presenting.formats import listed
@@ -31,8 +38,9 @@ class Views(Tables):
     ) -> PaperTable:
         """The usual results table of a paper, with a row per problem and a column per algorithm.
 
-        Each cell holds the mean ± the standard deviation of the error. A `*` marks the lowest
-        mean of a row, as rounded. A sign gives the verdict of `compare`: `+` if the column's
+        Each cell holds the mean ± the standard deviation of the error. If some runs ended
+        infeasible, these describe the others, whose share follows as in `(9/10)`. A `*` marks the
+        best mean of a row, as rounded. A sign gives the verdict of `compare`: `+` if the column's
         algorithm is significantly better than the reference, `−` if it is significantly worse,
         and `=` otherwise. The reference is the first column. The last rows give the totals of the
         signs and the mean ranks.
@@ -87,23 +95,39 @@ class Views(Tables):
         return plots.convergence(plots.axes_or_new(ax), self._scores, index, runs, members)
 
     def plot_ranks(
-        self, *, alpha: float = ALPHA, statistic: str = "mean", ax: "Axes | None" = None
+        self,
+        *,
+        alpha: float = ALPHA,
+        statistic: str = "mean",
+        test: str = "wilcoxon",
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Plot the mean ranks as a critical-difference diagram.
 
-        A bar joins algorithms whose mean ranks do not differ significantly. If the Friedman test
-        finds no difference among the algorithms, one bar joins them all.
+        A bar joins algorithms of which no two differ significantly. Where such algorithms are not
+        neighbours, a dotted line joins them instead, with a dot for each.
 
         Args:
-            alpha: The significance level, as for `ranks`.
+            alpha: The significance level.
             statistic: Whether to rank by the `"mean"` or the `"median"` error.
+            test: `"wilcoxon"` is the test behind the finding: each pair is compared as by
+                `compare_across(statistic="a12")`, or by `compare` if there is only one problem,
+                with Holm's correction over all pairs. `"nemenyi"` uses the critical difference of
+                `ranks`, and separates no algorithms unless Friedman's test is significant.
             ax: The matplotlib axes to draw on, which are returned. By default a new figure's.
         """
         from kalmanswarm.studies._presenting import plots
 
         ranks = self.ranks(alpha=alpha, statistic=statistic)
+        if _checks.choice("test", test, ("wilcoxon", "nemenyi")) == "wilcoxon":
+            pairs = self._pairs if alpha == ALPHA else every_pair(self._scores, alpha)
+            apart, title = plots.apart_in_pairs(ranks, pairs), plots.PAIRWISE
+        else:
+            gap, means = telling_gap(ranks, alpha), ranks["mean_rank"].to_numpy()
+            apart, title = np.abs(means[:, None] - means) > gap, f"critical difference {gap:.2f}"
+            title = title if gap < np.inf else "Friedman's test is not significant"
         ax = plots.axes_or_new(ax, plots.ranks_height(ranks["algorithm"]))
-        return plots.critical_difference(ax, ranks, telling_gap(ranks, alpha))
+        return plots.critical_difference(ax, ranks, apart, title)
 
     def plot_ecdf(self, targets: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the empirical cumulative distribution (ECDF) of the runtimes, as BBOB does.
@@ -125,6 +149,16 @@ class Views(Tables):
         dims = {name: numeric(it, "dim") or np.nan for name, it in self._contents.problems.items()}
         records = self._traced(self.problems)
         return plots.ecdf(plots.axes_or_new(ax), self._scores, records, dims, levels)
+
+    def _shown_summary(self) -> pd.DataFrame:
+        """With the share of feasible runs only where it says something, and then by the counts."""
+        table = self.summary()
+        feasible = table.pop("feasible")
+        if (feasible < 1).any():
+            table.insert(list(table.columns).index("mean"), "feasible", feasible)
+            infeasible = (1 - feasible.fillna(1)) * (table["runs"] - table["failed"])
+            table["infinite"] -= infeasible.round().astype(int)
+        return table
 
     def _traced(self, problems: list[str]) -> list[Record]:
         """The runs on these problems that have a convergence curve."""

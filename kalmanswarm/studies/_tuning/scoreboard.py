@@ -1,7 +1,7 @@
 """The runs of a search, on scales that its problems share."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy import stats
@@ -19,9 +19,15 @@ class Scoreboard:
     the runs on its problem. A run that failed or ended infeasible scores worse than any other.
     """
 
-    def __init__(self, optima: Mapping[str, float | None], tolerance: float | None) -> None:
+    def __init__(
+        self,
+        optima: Mapping[str, float | None],
+        tolerance: float | None,
+        maximised: Collection[str] = (),
+    ) -> None:
         self._problems = {name: index for index, name in enumerate(optima)}
         self._optima = [math.nan if it is None else it for it in optima.values()]
+        self._maximised = maximised
         self._tolerance = tolerance or 0.0
         self._has_errors = None not in optima.values()
         self._rows: dict[RunKey, int] = {}
@@ -83,13 +89,16 @@ class Scoreboard:
     def _value(self, run: Record, optimum: float) -> float:
         if run.best is None or math.isnan(run.best) or run.violation:
             return math.inf
-        if undershoots(run.best - optimum, optimum) or run.best == -math.inf:
+        best, optimum = (
+            (-run.best, -optimum) if run.problem in self._maximised else (run.best, optimum)
+        )
+        if undershoots(best - optimum, optimum) or best == -math.inf:
             self._has_errors = False
         if math.isnan(optimum):
-            return run.best
+            return best
         if not self._tolerance:
-            return run.best - optimum
-        return float(errors(np.array(run.best), optimum, self._tolerance))
+            return best - optimum
+        return float(errors(np.array(best), optimum, self._tolerance))
 
     def _scaled(self) -> Floats:
         return self._logarithms() if self._has_errors else self.percentiles()
