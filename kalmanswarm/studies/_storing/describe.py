@@ -8,12 +8,13 @@ import numbers
 import re
 import sys
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
+from kalmanswarm._engine.declared import as_numpy_1_prints
 from kalmanswarm._teams import Hybrid
 from kalmanswarm.operators import Operator
 from kalmanswarm.problems._problem import BuiltinProblem
@@ -36,10 +37,15 @@ class Description:
     defaults: set[str] = attrs.Factory(set)
     _classes: dict[str, type] = attrs.Factory(dict)
     _open: list[Any] = attrs.Factory(list)
+    _given: list[tuple[str, Any]] = attrs.Factory(list)
+    _tidy: Callable[[str], str] = as_numpy_1_prints
 
     def add(self, path: str, value: Any) -> "Description":
-        if (text := _literal(value)) is not None:
-            self.settings[path] = text
+        if not self._open:
+            self._given.append((path, value))
+        path = self._tidy(path)
+        if (text := _literal(value, self._tidy)) is not None:
+            self.settings[path] = self._tidy(text)
         elif any(value is outer for outer in self._open) or self._depth() > _DEEPEST:
             self.settings[path] = type(value).__name__
         else:
@@ -51,6 +57,7 @@ class Description:
     def differences(self, stored: Configuration) -> dict[str, str]:
         """What differs from `stored`, in words, by path."""
         found: dict[str, str] = {}
+        stored = self._updated(stored)
         for path in {**stored, **self.settings}:
             old, new = stored.get(path, "not set"), self.settings.get(path, "not set")
             if old == new or any(path.startswith(f"{outer}.") for outer in found):
@@ -67,6 +74,19 @@ class Description:
                 owner = path.removesuffix(_CODE).rstrip(".") or "the algorithm"
                 found[path] = f"the code of {owner} has changed"
         return found
+
+    def _updated(self, stored: Configuration) -> Configuration:
+        """Version 0.1 stored NumPy 2's own text for its numbers, and digests of that text."""
+        stored = {as_numpy_1_prints(path): as_numpy_1_prints(it) for path, it in stored.items()}
+        if all(
+            it == self.settings.get(path) for path, it in stored.items() if "digest" in path + it
+        ):
+            return stored
+        former = Description(tidy=str)
+        for item in self._given:
+            former.add(*item)
+        alike = (path for path, it in stored.items() if it == former.settings.get(path))
+        return stored | {path: self.settings[path] for path in alike if path in self.settings}
 
     def _depth(self) -> int:
         """Hybrids do not count, so that their members are described however deep they lie."""
@@ -101,7 +121,8 @@ class Description:
             members = {name: member for name, member in members.items() if name not in state}
             members = bytecode.captured(functions) | members
         if len(members) > _MOST_MEMBERS:
-            whole = [Description(open=self._open).add(*item).settings for item in members.items()]
+            part = functools.partial(Description, open=self._open, tidy=self._tidy)
+            whole = [part().add(*item).settings for item in members.items()]
             # Sparse entries are digested apart, since older files' digests are without them.
             if entries := [it.pop(key) for it in whole for key in list(it) if _ENTRIES in key]:
                 self._add_entries(inside, repr(entries))
@@ -119,9 +140,9 @@ def brief(value: Any) -> str:
     """A short label: a class's name, with only the settings that are not its defaults."""
     kind = type(value)
     if (text := _literal(value)) is not None:
-        return value if isinstance(value, str) else text
+        return value if isinstance(value, str) else as_numpy_1_prints(text)
     if not (attrs.has(kind) or isinstance(value, Operator)):
-        return getattr(value, "__name__", None) or _without_address(value)
+        return getattr(value, "__name__", None) or as_numpy_1_prints(_without_address(value))
     members = _members(value)
     for field in attrs.fields(kind) if attrs.has(kind) else ():
         if _holds_default(value, field):
@@ -152,7 +173,7 @@ def _holds_default(owner: Any, field: Any) -> bool:
     return type(value) is type(default) and repr(value) == repr(default)
 
 
-def _literal(value: Any) -> str | None:
+def _literal(value: Any, tidy: Callable[[str], str] = as_numpy_1_prints) -> str | None:
     """The whole of a value as text, unless it has members to describe one by one."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -163,16 +184,18 @@ def _literal(value: Any) -> str | None:
             return repr(value.tolist())
         return f"array of shape {value.shape}, digest {_digest(value.tobytes())}"
     if isinstance(value, list | tuple | set | frozenset):
-        items = [_literal(item) for item in value]
+        items = [_literal(item, tidy) for item in value]
         if None not in items:
             ordered = items if isinstance(value, list | tuple) else sorted(map(str, items))
-            text = f"[{', '.join(map(str, ordered))}]"
+            text = tidy(f"[{', '.join(map(str, ordered))}]")
             return text if len(text) < 400 else f"{len(items)} items, digest {_digest(text)}"
     if isinstance(value, types.ModuleType | type):
         return value.__name__
     if hasattr(type(value), "to_numpy"):  # a table of data
         array = value.to_numpy()
-        return _literal(array if array.dtype != object else repr(array.tolist()).split(","))
+        return _literal(
+            array if array.dtype != object else tidy(repr(array.tolist())).split(","), tidy
+        )
     return None
 
 
