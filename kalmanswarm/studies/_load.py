@@ -1,11 +1,15 @@
 """Results from a study file, a CSV file or a DataFrame."""
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 
 import pandas as pd
 
+from kalmanswarm import _checks
 from kalmanswarm.studies._ablating.ablation import Ablation
 from kalmanswarm.studies._ablating.design import Design
+from kalmanswarm.studies._importing import foreign
 from kalmanswarm.studies._importing.runs import read_runs
 from kalmanswarm.studies._presenting.results import Results
 from kalmanswarm.studies._storing.store import PathLike, as_path, holds_database, open_store
@@ -19,6 +23,7 @@ def load_results(
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    maximize: bool = False,
 ) -> Results:
     """Read results from a study file, a CSV file or a DataFrame, without running anything.
 
@@ -26,9 +31,9 @@ def load_results(
     still running.
 
     A table of runs from elsewhere needs a row for each run, with the columns `algorithm`,
-    `problem`, `run`, and either `error` or `best`. Lower values are better. The table may also
-    have any other column of `Results.to_frame`. Runs are compared in pairs only if they have the
-    same `seed`. A table may have up to 500,000 rows, and a CSV file up to 100 MB.
+    `problem`, `run`, and either `error` or `best`. The table may also have any other column of
+    `Results.to_frame`. Runs are compared in pairs only if they have the same `seed`.
+    A table may have up to 500,000 rows, and a CSV file up to 100 MB.
 
     Args:
         path: A file that `Study.run` or `ablate` wrote, a CSV file, or a DataFrame. If a study
@@ -38,6 +43,9 @@ def load_results(
         encoding: The encoding of a CSV file. By default UTF-8, UTF-16 and UTF-32 are recognised,
             and any other file is read as Windows-1252, with a warning if that affects a name.
         decimal: The decimal mark, `"."` or `","`. It is needed only if the numbers are ambiguous.
+        maximize: Whether higher values of `best` are better. An `error` is a distance from the
+            optimum, so there lower is always better. If the table's problems differ in this,
+            give it a column `maximize` of True and False instead, as `Results.to_csv` does.
 
     Examples:
         >>> import pathlib, tempfile
@@ -52,10 +60,18 @@ def load_results(
         >>> ks.load_results(runs).summary()["mean"].tolist()
         [4.0]
     """
+    maximize = _checks.flag("maximize", maximize)
+    is_folder = isinstance(path, str | os.PathLike) and Path(path).expanduser().is_dir()
+    if is_folder and (advice := foreign.advice(Path(path).expanduser())):
+        raise IsADirectoryError(advice)
     if isinstance(path, pd.DataFrame) or _is_table(path):
-        return Results(read_runs(path, columns, encoding, decimal))
-    if (columns, encoding, decimal) != (None, None, None) and holds_database(as_path(path)):
-        raise ValueError(f"columns, encoding and decimal are for tables, but {path!r} is a study")
+        return Results(read_runs(path, columns, encoding, decimal, maximize))
+    for_tables = maximize or (columns, encoding, decimal) != (None, None, None)
+    if for_tables and holds_database(as_path(path)):
+        raise ValueError(
+            f"columns, encoding, decimal and maximize are for tables, but {path!r} is a study, "
+            "which knows all that: leave them out"
+        )
     with open_store(path, write=False) as store:
         stored, ablation = store.contents(), store.metadata("ablation")
     contents = stored.subset(list(stored.algorithms), list(stored.problems))

@@ -1,5 +1,6 @@
 """Runs from tables, merged results, and published means."""
 
+import csv
 import io
 import math
 
@@ -14,6 +15,7 @@ from kalmanswarm.studies._importing import sheets
 
 HEADER = "algorithm,problem,run,error\n"
 ROWS = "PSO,Lévy,1,1200\nPSO,Lévy,2,0.5\nDE,Lévy,1,1.5e-09\nDE,Lévy,2,1234.25\n"
+NOTED = "algorithm,problem,run,error,note\n"
 CLEAN = HEADER + ROWS
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -70,6 +72,8 @@ SAVED_FORMS = {
     "fortran": CLEAN.replace("1200", "0.12D+04").replace(",2,", ",2.0,"),
     "spaces": CLEAN.replace(",", " , ").replace("é", "e\u0301", 1),
     "an index": pd.read_csv(io.StringIO(CLEAN)).iloc[:, ::-1].to_csv(),
+    "spaces after quotes": CLEAN.replace("PSO,", '"PSO" ,'),
+    "stray quotes": NOTED + ROWS.replace("0.5\n", '0.5,a 5" disk\n').replace("9\n", '9,"a\n"\n'),
     "named runs": CLEAN.replace(",1,", ",Run 01,"),
 }
 
@@ -103,6 +107,16 @@ REFUSALS = [
     (HEADER + "a,f,1,\n", "line 2: error has no value.*write inf"),
     (CLEAN + "PS", "line 6: problem is empty"),
     (HEADER + 'a,f,1,1\n"b,f,1,1\nb,f,2,1\n', "line 3: .*quote"),
+    (NOTED + 'a,f,1,1,"slow\na,f,2,1,ok', "line 2: a quote is left open"),
+    (NOTED + 'a,f,1,1,"slow\na,f,2,1,"slow\na,f,3,1,ok\n', "line 2: a quote is left open"),
+    (NOTED + 'a,f,1,1,"slow\na,f,2,1,"so, so"\n', "line 2: a quote is left open"),
+    (HEADER + 'a,f,1,1\na,f,2,"0.12', "line 3: a quote is left open"),
+    ('"Results\n' + CLEAN, "line 1: a quote is left open"),
+    (NOTED + 'a,f,1,1,"two\nlines"\na,f,2,x,"two\nlines"\n', "line 4: error must be a number"),
+    ("PSO,F1,1,0.5\nPSO,F1,2,0.7\n", "no header: add a first line"),
+    ("1 5 2\n3 4 9\n", "no header: add a first line"),
+    ("algorithm,problem,run,best,maximize\na,f,1,1,up\n", "line 2: .* must be True or False"),
+    ("algorithm,problem,run,best,maximize\na,f,1,1,1\na,f,2,1,no\n", "line 3: .* True for 'f'"),
     ("algorithm,problem,dim,run,best\na,f,10,1,1\na,f,30,1,2\n", "line 3: .* line 2 too.*'dim'"),
     ("algorithm,problem,run,error,Error\na,f,1,1,2\n", "'error' and 'Error' could each be"),
     ("algorithm,problem,run,error,best\na,f,1,1,\nb,f,1,,2\n", "'best' value but no 'error'"),
@@ -162,6 +176,29 @@ def test_our_own_csv_and_frame_come_back(mine, results_of, saved):
             assert back.finding() == results.finding()
             assert back.paper_table().equals(results.paper_table())
     assert mine.merge(ks.load_results(saved(mine.to_csv()))).to_csv() == mine.to_csv()
+
+
+def test_a_long_failure_comes_back_and_the_csv_modules_limit_is_kept(saved):
+    limit = csv.field_size_limit()
+    failure = 'log;=1\n- "diverged"\n' * (limit // 10) + "end"
+    runs = pd.DataFrame({"algorithm": "a", "problem": "f", "run": [1, 2], "error": [np.nan, 1]})
+    text = ks.load_results(runs.assign(failure=[failure, None])).to_csv()
+    assert ks.load_results(saved(text)).to_frame()["failure"].dropna().tolist() == [failure]
+    with pytest.raises(ValueError, match="quote"):
+        ks.load_results(saved(text + '"'))
+    assert csv.field_size_limit() == limit
+
+
+def test_each_line_of_a_file_is_parsed_at_most_twice(saved, monkeypatch):
+    parsed, reader = [], csv.reader
+
+    def counting(lines, *args, **options):
+        return reader((parsed.append(it) or it for it in lines), *args, **options)
+
+    monkeypatch.setattr(csv, "reader", counting)
+    file = saved("sep=,\n" + NOTED + "".join(f'a,f,{k},1,"done\n"\n' for k in range(1000)))
+    assert len(ks.load_results(file).to_frame()) == 1000
+    assert 2000 < len(parsed) < 2 * 2000 + 300  # and the top, in search of the header
 
 
 def test_long_seeds_keep_their_digits(saved):
@@ -270,6 +307,104 @@ def test_no_statistic_is_ranked_as_an_algorithm(mine, saved):
     for header in ("f,X mean,X SR,Y,Z", "f,X,X-std,Y,Z"):
         with pytest.raises(ValueError, match="an algorithm or a statistic of 'X'"):
             read(header)
+
+
+@pytest.mark.parametrize(
+    ("cell", "mean", "sd"),
+    [
+        ("1.50E + 03", 1500, None),
+        ("2.50E − 02 ± 1.0E – 03 −", 0.025, 0.001),
+        ("1.5 E‑3", 0.0015, None),
+        ("2.5 × 10−3", 0.0025, None),
+        ("2.5 × 103 (4 × 100)", 2500, 4),
+        ("2.5 x 10^-3", 0.0025, None),
+        ("2,5 ⋅ 10⁻³", 0.0025, None),
+        ("− 1.5e + 1", -15, None),
+        (r"$2.5\times10^{-3} \pm 1\cdot 10^{2}$", 0.0025, 100),
+    ],
+)
+def test_numbers_as_journals_print_them(cell, mean, sd):
+    runs = pd.DataFrame({"algorithm": ["a"], "problem": "f", "run": 1, "best": 1})
+    paper = pd.DataFrame({"problem": ["f"], "X": cell})
+    (read,) = (
+        ks.load_results(runs).with_published(paper, measure="best")._contents.published.values()
+    )
+    assert (read.mean, None if math.isnan(read.sd) else read.sd) == (mean, sd)
+
+
+def test_facts_about_the_problems_are_no_algorithms(mine):
+    facts = ["Dims", "Dimension (D)", "n", "V_no", "No. of variables", "fopt", "f_opt", "f(x*)"]
+    facts += ["Fi* = Fi(x*)", "Optimal value", "Global minimum", "Best known", "f_bias", "LB"]
+    facts += ["Upper bound", "Max FEs", "Min", "f_best"]
+    names = ["2-opt", "Optimal Foraging", "Global best PSO", "DN", "F", "N mean"]
+    paper = pd.DataFrame(1.0, ["F1", "F2"], facts + names)
+    results = mine.with_published(paper)
+    assert results.algorithms[2:] == [f"{it.removesuffix(' mean')} (published)" for it in names]
+
+
+def test_a_remark_accounts_for_every_published_column(mine, saved):
+    header = "Function,Name,Dims,X mean,X sd,X best,Y,Z,W\n"
+    file = saved(header + "F1,Sphere,30,1,2,0,1.5a,-,3\nF9,Cigar,30,1,2,0,2.5b,4,3\n")
+    with pytest.warns(UserWarning, match="‘Y’ is left out, since '1.5a' cannot be read"):
+        results = mine.with_published(file)
+    assert results.algorithms[2:] == ["X (published)", "W (published)"]
+    assert results.rename(str.upper).merge(mine)._contents.remarks == (
+        "Taken from the published table: ‘X mean’, ‘X sd’, ‘W’. Not taken: ‘Name’, ‘Y’ (no "
+        "numbers); ‘Dims’ (about the problems); ‘X best’, ‘Z’ (no means on these problems).",
+    )
+    for content, said in {
+        "algorithm,problem,mean,time\nX,F1,1,2\n": "‘mean’. Not taken: ‘time’",
+        "f,Dim,X,\n,,Mean,Std\nF1,30,1,2\n": "‘X Mean’, ‘X Std’. Not taken: ‘Dim’",
+    }.items():
+        assert said in mine.with_published(saved(content))._contents.remarks[0]
+    with pytest.raises(ValueError, match=r"the cell of 'X' must be a number, got '1\.5a'"):
+        mine.with_published(saved("f,X\nF1,1\nF2,1.5a\n"))
+
+
+def accuracies(name="a", **columns):
+    return pd.DataFrame({"algorithm": name, "problem": "f", "run": [1, 2], **columns})
+
+
+def test_higher_can_be_better(saved):
+    runs = pd.concat([accuracies("bad", best=[0.5, 0.6]), accuracies("good", best=[0.8, 0.9])])
+    results = ks.load_results(runs, maximize=True)
+    assert results.ranks()["algorithm"].tolist() == ["good", "bad"]
+    both = results.merge(ks.load_results(runs.assign(problem="g")))
+    back = ks.load_results(saved(both.to_csv()))
+    assert back._contents.problems == {"f": {"maximize": "True"}, "g": {}}
+    assert back.to_frame()["best"].tolist() == [0.5, 0.6] * 2 + [0.8, 0.9] * 2
+    with pytest.raises(ValueError, match="maximize is 'False', but maximize=True was passed"):
+        ks.load_results(saved(both.to_csv()), maximize=True)
+    minimised = ks.load_results(accuracies(best=1))
+    for first, second in ((results, minimised), (minimised, results)):
+        with pytest.raises(ValueError, match="'f' is maximised in one of the results and min"):
+            first.merge(second)
+    (remark,) = ks.load_results(accuracies(error=1), maximize=True)._contents.remarks
+    assert "lower is better there" in remark
+
+
+def test_errors_are_distances_below_a_maximum():
+    results = ks.load_results(accuracies(best=[0.75, 0.5], error=[0.25, 0.5]), maximize=True)
+    merged = results.merge(ks.load_results(accuracies("b", best=[1, 0.25]), maximize=True))
+    assert merged.to_frame()["error"].tolist() == [0.25, 0.5, 0, 0.75]
+    paper = pd.DataFrame({"problem": ["f"], "X": 0.875})
+    for ours, measure, mean in (
+        (results, "best", 0.125),
+        (results, "error", 0.875),
+        (ks.load_results(accuracies(best=0.5), maximize=True), "best", 0.875),
+    ):
+        published = ours.with_published(paper, measure=measure)._contents.published
+        assert published["X (published)", "f"].mean == mean
+    with pytest.raises(ValueError, match=r"is maximised.*measure='best' or measure='error'"):
+        results.with_published(paper)
+    with pytest.raises(ValueError, match="above the optimum"):
+        results.with_published(paper.assign(X=87.5), measure="best")
+
+
+def test_a_study_file_takes_no_direction(tmp_path):
+    ks.Study(["skf"], [ks.problems.sphere(2)], runs=1, max_evals=100).run(tmp_path / "study.db")
+    with pytest.raises(ValueError, match="maximize are for tables"):
+        ks.load_results(tmp_path / "study.db", maximize=True)
 
 
 def test_published_best_values_are_not_taken_for_errors(mine):

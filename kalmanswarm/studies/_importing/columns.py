@@ -15,6 +15,7 @@ SYNONYMS = {
     "error": ("final error", "err"),
     "best": ("best value", "best fitness", "fun"),
     "nfev": ("evaluations", "evals", "fes", "nfe"),
+    "maximize": ("maximise",),
     "mean": ("mean error", "average", "avg", "ave"),
     "sd": ("std", "stdev", "stddev", "std dev", "st dev", "s d", "standard deviation"),
 }

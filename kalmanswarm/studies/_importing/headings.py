@@ -25,6 +25,21 @@ _FORMS = [
     )
 ]
 
+# A heading is about the problem if it has one of the first words, and no others but the second.
+_FACTS = {
+    *("no", "nr", "id", "index", "number", "d", "n", "dim", "dims", "ndim", "nvar", "nvars"),
+    *("dimension", "dimensions", "dimensionality", "variables", "vars", "size", "constraints"),
+    *("opt", "optimum", "optima", "optimal", "min", "minimum", "maximum", "known", "bks", "bias"),
+    *("fopt", "fmin", "fmax", "fbest", "fbias", "fstar", "target", "threshold", "accuracy"),
+    *("range", "ranges", "domain", "space", "bound", "bounds", "lb", "ub", "lower", "upper"),
+    *("budget", "fes", "maxfes", "nfe", "evaluations", "iterations"),
+}
+_FILLERS = {
+    *("f", "fi", "i", "x", "v", "of", "the", "function", "problem", "objective", "search"),
+    *("global", "best", "max", "true", "theoretical", "value", "values", "fitness", "solution"),
+}
+_STARRED = re.compile(r"f[ix]{0,2}\*(?:f?[ix]{0,2}\*?)")  # f*, f(x*), Fi* = Fi(x*)
+
 
 class _Reading(NamedTuple):
     algorithm: str
@@ -37,9 +52,18 @@ def statistic(cell: object) -> str | None:
     return STATISTICS.get(heading(str(cell)))
 
 
+def is_about_the_problem(name: str) -> bool:
+    """Whether a heading is such as "Dims", "No. of variables", "f(x*)" or "Optimal value"."""
+    words = re.findall(r"[^\W_]+|\*", heading(name).replace("∗", "*").replace("(s)", ""))
+    if words in (["f", "best"], ["f", "max"]) or _STARRED.fullmatch("".join(words)):
+        return True
+    is_statistic = len(words) == 1 and statistic(name)  # "Min" beside "Mean" and "Std"
+    return not (is_statistic or _FACTS.isdisjoint(words) or {*words} - _FACTS - _FILLERS - {"*"})
+
+
 def columns_by_algorithm(sheet: Sheet, places: list[int]) -> dict[str, dict[str, int]]:
     """For each algorithm in these columns, where its "mean" is, and perhaps its "sd"."""
-    header = _with_names_from_above(sheet)
+    header = full_header(sheet)
     readings = {place: _read(header[place]) for place in places}
     with_mean = {it.algorithm for it in readings.values() if it and it.field == "mean"}
     found: dict[str, dict[str, int]] = collections.defaultdict(dict)
@@ -77,7 +101,7 @@ def _read(name: str) -> _Reading | None:
     return None
 
 
-def _with_names_from_above(sheet: Sheet) -> list[str]:
+def full_header(sheet: Sheet) -> list[str]:
     """The header as one row, where a name stands above each group such as "Mean", "Std"."""
     header = list(sheet.header)
     groups: list[list[int]] = []

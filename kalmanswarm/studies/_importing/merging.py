@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from kalmanswarm import _checks
+from kalmanswarm._engine.declared import as_numpy_1_prints
 from kalmanswarm.studies._importing.sheets import folded
 from kalmanswarm.studies._storing.records import Configuration, Contents, Record, numeric
 
@@ -28,6 +29,7 @@ def renamed(contents: Contents, algorithms: Any, problems: Any) -> Contents:
         frozenset((new[name], on[problem]) for name, problem in contents.mixed),
         {(new[name], on[problem]): it for (name, problem), it in contents.published.items()},
         contents.gathered,
+        contents.remarks,
     )
 
 
@@ -72,6 +74,12 @@ def merged(first: Contents, second: Contents) -> Contents:
     for name, settings in second.algorithms.items():
         algorithms[name] = _agreed("algorithm", name, algorithms.get(name, {}), settings)
     for name, settings in second.problems.items():
+        if is_maximised(settings) != is_maximised(problems.get(name, settings)):
+            raise ValueError(
+                f"the problem {name!r} is maximised in one of the results and minimised in the "
+                "other: read its table with load_results(..., maximize=True), or tell them apart "
+                "with rename(problems=...)"
+            )
         problems[name] = _agreed("problem", name, problems.get(name, {}), settings)
     published = second.published | first.published
     records = first.records + _new_runs(first, second)
@@ -79,7 +87,8 @@ def merged(first: Contents, second: Contents) -> Contents:
     clashes |= {pair[0] for pair, it in second.published.items() if it.mean != published[pair].mean}
     if clashes:
         raise ValueError(f"both results have {min(clashes)!r}: use rename(algorithms=...) on one")
-    contents = Contents(algorithms, problems, records, first.mixed | second.mixed, published, True)
+    mixed, remarks = first.mixed | second.mixed, dict.fromkeys(first.remarks + second.remarks)
+    contents = Contents(algorithms, problems, records, mixed, published, True, tuple(remarks))
     check_scales(contents)
     for part in (first, second):
         if changed := {it for _, it in part.published} & (
@@ -90,6 +99,10 @@ def merged(first: Contents, second: Contents) -> Contents:
                 "have errors: merge first, and then call with_published"
             )
     return contents
+
+
+def is_maximised(problem: Configuration) -> bool:
+    return problem.get("maximize") == "True"
 
 
 def with_errors(contents: Contents) -> set[str]:
@@ -122,7 +135,7 @@ def _agreed(kind: str, name: str, ours: Configuration, theirs: Configuration) ->
     for setting in sorted(
         ours.keys() & theirs.keys() - set(_PROTOCOL if kind == "problem" else ())
     ):
-        a, b = ours[setting], theirs[setting]
+        a, b = (as_numpy_1_prints(it[setting]) for it in (ours, theirs))
         if (kind, setting) == ("problem", "optimal_value") and (
             "None" in (a, b) or math.isclose(float(a), float(b), rel_tol=1e-9, abs_tol=1e-9)
         ):

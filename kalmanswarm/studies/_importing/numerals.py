@@ -14,9 +14,11 @@ from kalmanswarm import _checks
 from kalmanswarm.studies._importing.sheets import Sheet
 
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—"])
-_SPELLINGS = str.maketrans("−–’", "--'")
+_SPELLINGS = str.maketrans("−–—‐‒’⋅∙∗", "-----'···", "{}")
 _RAISED = re.compile("(?=[⁻⁺⁰¹²³⁴-⁹])")
-_POWER = re.compile(r"\s*(?:[×x*·]\s*10\^|[ed])\s*(?=[+-]?\d+$)")
+# Text copied from a journal has spaces around signs, and often "× 10−3" for a raised exponent.
+_POWER = re.compile(r"(?<=[\d.,])\s*(?:(?:[×x*·]|\\times|\\cdot)\s*10\s*\^?|[ed])\s*(?=[+-]?\d+$)")
+_SIGN = re.compile(r"(?<=[+-])\s+")
 _SPECIAL = re.compile(r"[+-]?(?:inf|infinity|nan)")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
@@ -115,4 +117,4 @@ class Numerals:
 
 def _tidied(text: str) -> str:
     text = unicodedata.normalize("NFKC", _RAISED.sub("^", text, 1)).lower().translate(_SPELLINGS)
-    return _POWER.sub("e", text.replace("∞", "inf").lstrip("'"))
+    return _POWER.sub("e", _SIGN.sub("", text.replace("∞", "inf").lstrip("'")))

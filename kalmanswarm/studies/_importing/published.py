@@ -12,15 +12,19 @@ import pandas as pd
 
 from kalmanswarm import _checks
 from kalmanswarm.studies._importing import columns as headers
-from kalmanswarm.studies._importing.headings import columns_by_algorithm, statistic
-from kalmanswarm.studies._importing.merging import PUBLISHED, matching, with_errors
+from kalmanswarm.studies._importing.headings import (
+    columns_by_algorithm,
+    full_header,
+    is_about_the_problem,
+    statistic,
+)
+from kalmanswarm.studies._importing.merging import PUBLISHED, is_maximised, matching, with_errors
 from kalmanswarm.studies._importing.numerals import Numerals, is_blank, is_number
-from kalmanswarm.studies._importing.sheets import Sheet, folded, heading, name_of, read_sheet
+from kalmanswarm.studies._importing.sheets import Sheet, folded, name_of, read_sheet
 from kalmanswarm.studies._storing.records import Configuration, Contents, Published, numeric
 from kalmanswarm.studies._storing.store import PathLike
 
 _LONG = ("algorithm", "problem", "mean")
-_NO_ALGORITHMS = ("no", "id", "index", "d", "dim", "dimension", "optimum", "f*", "fmin", "f min")
 _MARKS = " *†‡+-−–=≈~"
 
 
@@ -30,6 +34,8 @@ class _Entry(NamedTuple):
     problem: str
     mean: Any
     sd: Any
+    columns: tuple[int, ...]
+    """Those that the numbers come from."""
 
 
 def with_published(
@@ -45,11 +51,14 @@ def with_published(
 
     sheet = read_sheet(table, encoding, functools.partial(_find_header, known))
     is_long = len(headers.candidates(sheet.header, _LONG[:2], {})) == 2
-    entries = list(_long(sheet) if is_long else _wide(sheet, known))
+    entries, labels = _long(sheet) if is_long else _wide(sheet, known)
     ours = matching([it.problem for it in entries], list(contents.problems))
     sheet.confirm_names([name for it in entries for name in (it.algorithm, it.problem)])
     if not entries:
-        raise ValueError(f"{sheet.source} has no means: it needs a column for each algorithm")
+        raise ValueError(
+            f"{sheet.source} has no means: it needs a column of numbers for each algorithm. "
+            + _remark(sheet, labels, set())
+        )
     if not ours:
         theirs = ", ".join(map(repr, list(dict.fromkeys(it.problem for it in entries))[:3]))
         raise ValueError(
@@ -64,7 +73,43 @@ def with_published(
         raise ValueError(f"the results already have {taken[0]!r}: rename it in {sheet.source}")
     algorithms: dict[str, Configuration] = {**contents.algorithms, **{it: {} for it in names}}
     published = contents.published | means
-    return attrs.evolve(contents, algorithms=algorithms, published=published, gathered=True)
+    used = (it for it in entries if _pair(it) in means)
+    remarks = (*contents.remarks, _remark(sheet, labels, {k for it in used for k in it.columns}))
+    return attrs.evolve(
+        contents, algorithms=algorithms, published=published, gathered=True, remarks=remarks
+    )
+
+
+def _remark(sheet: Sheet, labels: set[int], taken: set[int]) -> str:
+    """Which columns were taken, and why each of the others was not. `labels` name the rows."""
+    found: dict[str, list[str]] = {"": []}
+    for place, name in enumerate(full_header(sheet)):
+        cells = [it for it in sheet.column(place) if not is_blank(it)]
+        if place in labels or not (name or cells):
+            continue
+        name = name or _above(sheet, place)
+        shown = f"‘{name}’" if name else f"column {place + 1}"
+        if place in taken:
+            reason = ""
+        elif is_about_the_problem(name):
+            reason = "about the problems"
+        elif not cells or _has_numbers(cells):
+            reason = "no means on these problems"
+        else:
+            reason = "no numbers"
+            if all(re.match(r"[-+−–]?\s*\.?\d", str(it)) for it in cells):
+                _checks.warn(
+                    f"{sheet.source}: {shown} is left out, since {cells[0]!r} cannot be read as a "
+                    "number. If it holds means, write them as 1.5e-03 or 1.5e-03 ± 2e-04."
+                )
+        found.setdefault(reason, []).append(shown)
+    said = f"Taken from the published table: {', '.join(found.pop('')) or 'nothing'}."
+    others = "; ".join(f"{', '.join(names)} ({reason})" for reason, names in found.items())
+    return f"{said} Not taken: {others}." if others else said
+
+
+def _above(sheet: Sheet, place: int) -> str:
+    return sheet.above[place] if place < len(sheet.above) else ""
 
 
 def _find_header(known: set[str], rows: list[list[str]]) -> tuple[float, int]:
@@ -84,7 +129,8 @@ def _has_numbers(cells: list[Any]) -> bool:
     return any(is_number(_split(cell)[0]) for cell in cells)
 
 
-def _long(sheet: Sheet) -> Iterator[_Entry]:
+def _long(sheet: Sheet) -> tuple[list[_Entry], set[int]]:
+    """From a row for each algorithm and problem. With the columns that name the rows."""
     places = headers.located(sheet, (*_LONG, "sd"), {})
     if "mean" not in places:
         raise ValueError(
@@ -93,12 +139,13 @@ def _long(sheet: Sheet) -> Iterator[_Entry]:
         )
     algorithms, problems = (headers.names_in(sheet, places[it], it) for it in _LONG[:2])
     algorithms = headers.unified(algorithms, problems)
-    for row, cells in enumerate(sheet.rows):
-        sd = cells[places["sd"]] if "sd" in places else ""
-        yield _Entry(row, algorithms[row], problems[row], cells[places["mean"]], sd)
+    own = tuple(places[it] for it in ("mean", "sd") if it in places)
+    sds = sheet.column(places["sd"]) if "sd" in places else [""] * len(sheet.rows)
+    rows = zip(algorithms, problems, sheet.column(places["mean"]), sds, strict=True)
+    return [_Entry(row, *it, own) for row, it in enumerate(rows)], {places[it] for it in _LONG[:2]}
 
 
-def _wide(sheet: Sheet, known: set[str]) -> Iterator[_Entry]:
+def _wide(sheet: Sheet, known: set[str]) -> tuple[list[_Entry], set[int]]:
     """From a row for each problem, and a column for each algorithm or each of its statistics."""
     matches = [
         sum(folded(name_of(it)) in known for it in sheet.column(place))
@@ -112,21 +159,28 @@ def _wide(sheet: Sheet, known: set[str]) -> Iterator[_Entry]:
         for place, name in enumerate(sheet.header)
         if place != label
         and (name or place > label)  # a nameless column before the problems is an index
-        and heading(name) not in _NO_ALGORITHMS
+        and not is_about_the_problem(name or _above(sheet, place))
         and _has_numbers(sheet.column(place))  # and not remarks, or the problems' full names
     ]
     places = columns_by_algorithm(sheet, with_numbers)
-    for row, problem, means, sds in _rows_by_problem(sheet, label):
-        for algorithm, own in places.items():
-            sd = means[own["sd"]] if "sd" in own else sds[own["mean"]] if sds else ""
-            yield _Entry(row, name_of(algorithm), problem, means[own["mean"]], sd)
-
-
-def _rows_by_problem(sheet: Sheet, label: int) -> Iterator[tuple[int, str, list[Any], list[Any]]]:
-    """A row of means with its number and problem, and the row of deviations if there is one."""
     tops = (list(map(statistic, cells)) for cells in zip(*sheet.rows[:8], strict=True))
     marked = (k for k, it in enumerate(tops) if it[0] or (k != label and {"mean", "sd"} <= {*it}))
-    place = next(marked, None)
+    kinds, entries = next(marked, None), []
+    for row, problem, means, sds in _rows_by_problem(sheet, label, kinds):
+        for algorithm, own in places.items():
+            sd = means[own["sd"]] if "sd" in own else sds[own["mean"]] if sds else ""
+            used = tuple(own[it] for it in ("mean", "sd") if it in own)
+            entries.append(_Entry(row, name_of(algorithm), problem, means[own["mean"]], sd, used))
+    return entries, {label} if kinds is None else {label, kinds}
+
+
+def _rows_by_problem(
+    sheet: Sheet, label: int, place: int | None
+) -> Iterator[tuple[int, str, list[Any], list[Any]]]:
+    """A row of means with its number and problem, and the row of deviations if there is one.
+
+    The column at `place`, if there is one, says which statistic each row holds.
+    """
     if place is None:
         yield from ((k, name_of(it[label]), it, []) for k, it in enumerate(sheet.rows))
         return
@@ -148,14 +202,15 @@ def _rows_by_problem(sheet: Sheet, label: int) -> Iterator[tuple[int, str, list[
 def _numbers(
     sheet: Sheet, entries: list[_Entry], decimal: str | None
 ) -> dict[tuple[str, str], Published]:
-    entries = [_Entry(*it[:3], *_split(it.mean, it.sd)) for it in entries if not is_blank(it.mean)]
+    entries = [it for it in entries if not is_blank(it.mean)]
+    entries = [_Entry(*it[:3], *_split(it.mean, it.sd), it.columns) for it in entries]
     if not entries:
         raise ValueError(f"{sheet.source} has no mean on any of these results' problems")
     numerals = Numerals.of(sheet, (cell for it in entries for cell in (it.mean, it.sd)), decimal)
     means = {}
-    for row, algorithm, problem, *cells in entries:
-        pair = algorithm.removesuffix(PUBLISHED) + PUBLISHED, problem
-        if pair in means:
+    for entry in entries:
+        row, algorithm, problem, *cells, _ = entry
+        if (pair := _pair(entry)) in means:
             raise sheet.fault(row, f"{algorithm!r} on {problem!r} comes twice. Keep only its mean")
         mean, sd = (numerals.real(row, f"the cell of {algorithm!r}", it) for it in cells)
         if mean is not None and not math.isnan(mean):
@@ -163,11 +218,15 @@ def _numbers(
     return means
 
 
+def _pair(entry: _Entry) -> tuple[str, str]:
+    return entry.algorithm.removesuffix(PUBLISHED) + PUBLISHED, entry.problem
+
+
 def _split(cell: Any, sd: Any = "") -> tuple[Any, Any]:
     """The two numbers of "1.2 ± 0.3 +" or "1.2 (0.3)", without the paper's own signs."""
     if not isinstance(cell, str):
         return cell, sd
-    mean, *rest = re.split(r"±|\+/?-|\(", cell, maxsplit=1)
+    mean, *rest = re.split(r"±|\\pm|\+/?-|\(", cell.replace("$", ""), maxsplit=1)
     within = rest[0].rstrip(_MARKS + "()").strip() if rest else ""
     return mean.rstrip(_MARKS).strip("* ") or cell, within or sd
 
@@ -178,6 +237,12 @@ def _on_our_scale(
     """As errors on the problems whose runs have errors, and else as best values."""
     have_errors = with_errors(contents)
     optima = {name: numeric(it, "optimal_value") for name, it in contents.problems.items()}
+    maximised = {on for _, on in means if is_maximised(contents.problems[on])}
+    if measure is None and maximised:  # an accuracy of 0.9 and an error of 0.9 look alike
+        raise ValueError(
+            f"{min(maximised)!r} is maximised, so its published means could be best values or "
+            "distances from the optimum: pass measure='best' or measure='error'"
+        )
     # An error may well exceed a positive optimum, but hardly on every problem.
     above = [it.mean >= 0.99 * low for (_, on), it in means.items() if (low := optima[on] or 0) > 0]
     if measure is None and above and all(above):
@@ -187,7 +252,7 @@ def _on_our_scale(
         )
     scaled = {}
     for (name, problem), it in means.items():
-        lowest, opening = optima[problem], f"the mean of {name!r} on {problem!r} is {it.mean:g}"
+        optimum, opening = optima[problem], f"the mean of {name!r} on {problem!r} is {it.mean:g}"
         if measure != "best" and problem not in have_errors:
             raise ValueError(
                 f"the runs on {problem!r} have no column 'error', since its optimum is unknown: if "
@@ -198,13 +263,15 @@ def _on_our_scale(
                 f"{opening}, but an error cannot be negative: for best values, pass measure='best'"
             )
         if measure == "best" and problem in have_errors:
-            if lowest is None:
+            if optimum is None:
                 raise ValueError(
                     f"the runs on {problem!r} have only the column 'error', and its optimum is "
-                    "unknown: subtract it from the published means, and pass measure='error'"
+                    "unknown: give the published means as distances from it, with measure='error'"
                 )
-            if it.mean < lowest - 0.01 * abs(lowest) - 1e-8:  # by more than rounding explains
-                raise ValueError(f"{opening}, below the optimum: for errors, pass measure='error'")
-            it = it._replace(mean=max(it.mean - lowest, 0.0))
+            sign, side = (-1, "above") if problem in maximised else (1, "below")
+            error = sign * (it.mean - optimum)
+            if error < -0.01 * abs(optimum) - 1e-8:  # by more than rounding explains
+                raise ValueError(f"{opening}, {side} the optimum: for errors, pass measure='error'")
+            it = it._replace(mean=max(0.0, error))
         scaled[name, problem] = it
     return scaled

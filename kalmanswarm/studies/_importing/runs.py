@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from kalmanswarm.studies._importing import columns as headers
+from kalmanswarm.studies._importing import foreign
 from kalmanswarm.studies._importing.merging import check_scales
 from kalmanswarm.studies._importing.numerals import Numerals, is_blank, is_number
 from kalmanswarm.studies._importing.sheets import Sheet, heading, name_of, read_sheet
 from kalmanswarm.studies._storing.records import Configuration, Contents, Record, RunKey
-from kalmanswarm.studies._storing.store import PathLike
+from kalmanswarm.studies._storing.store import PathLike, as_path
 
 _KEY, _VALUES = ("algorithm", "problem", "run"), ("error", "best")
 _REALS, _COUNTS = (*_VALUES, "violation", "seconds"), ("seed", "nfev", "nit")
 _OURS = ("failure", "traceback", "version")
 _FIELDS = (*_KEY, *_REALS, *_COUNTS, *_OURS)
+_FLAGS = dict.fromkeys(["true", "1", "yes"], True) | dict.fromkeys(["false", "0", "no"], False)
 _NO_FAILURE = ("false", "0", "0.0", "n", "no", "nan", "ok")
 _DIMENSIONS = ("d", "dim", "dims", "dimension", "dimensions", "ndim")
 
@@ -29,8 +31,9 @@ def read_runs(
     columns: Mapping[str, str | None] | None,
     encoding: str | None,
     decimal: str | None,
+    maximize: bool,
 ) -> Contents:
-    given = headers.checked_columns(columns, _FIELDS)
+    given = headers.checked_columns(columns, (*_FIELDS, "maximize"))
 
     def find_header(rows: list[list[str]]) -> tuple[float, int]:
         fits = [
@@ -39,9 +42,14 @@ def read_runs(
         ]
         return max(fits), fits.index(max(fits))
 
-    sheet = read_sheet(table, encoding, find_header)
-    places = headers.located(sheet, _FIELDS, given)
-    _check_columns(sheet, places)
+    try:
+        sheet = read_sheet(table, encoding, find_header)
+        places = headers.located(sheet, (*_FIELDS, "maximize"), given)
+        _check_columns(sheet, places)
+    except ValueError:
+        if not isinstance(table, pd.DataFrame) and (advice := foreign.advice(as_path(table))):
+            raise ValueError(advice) from None
+        raise
     sheet = _without_remarks(sheet, places)
     if not sheet.rows:
         raise ValueError(f"{sheet.source} has a header but no runs: add a row for each run")
@@ -51,7 +59,15 @@ def read_runs(
     _check_distinct(sheet, records, places)
     _check_dimensions(sheet, records, places)
     algorithms = list(dict.fromkeys(run.algorithm for run in records))
-    contents = Contents({it: {} for it in algorithms}, _problems(records), records, gathered=True)
+    problems = _problems(records, _maximised(sheet, records, places, maximize))
+    contents = Contents({it: {} for it in algorithms}, problems, records, gathered=True)
+    if maximize and "best" not in places:
+        remark = (
+            f"The column ‘{sheet.header[places['error']]}’ was read as the distance from the "
+            "optimum, so lower is better there, even with maximize=True. If it holds the values "
+            "that were maximised, read it as ‘best’."
+        )
+        contents = attrs.evolve(contents, remarks=(remark,))
     sheet.confirm_names([*contents.algorithms, *contents.problems])
     check_scales(contents)
     return contents
@@ -62,10 +78,12 @@ def _check_columns(sheet: Sheet, places: dict[str, int]) -> None:
     missing += [] if places.keys() & set(_VALUES) else ["'error' or 'best'"]
     if not missing:
         return
-    first = missing[0].split()[0]
+    first, words = missing[0].split()[0], re.split(r"[\s;|]+", " ".join(sheet.header))
     fix = f"Add it, or name the column that holds it, as in columns={{{first}: 'its heading'}}"
     if headers.candidates(sheet.header, ["mean"], {}):
         fix = "For a table of means, use with_published on your own results"
+    elif sheet.separator and not places and sum(map(is_number, words)) >= min(2, len(words)):
+        fix = "It seems to have no header: add a first line that names its columns"
     elif "problem" in places and "algorithm" not in places and len(missing) > 1:
         fix += ". With a column for each algorithm, reshape it first, as pandas.melt does"
     raise ValueError(
@@ -147,7 +165,8 @@ def _records(sheet: Sheet, places: dict[str, int], decimal: str | None) -> list[
             raise sheet.fault(
                 row,
                 f"{' and '.join(it for it in _VALUES if it in places)} has no value. If the run "
-                "failed, write inf, which ranks last. If it was never made, delete the row",
+                "failed, write inf (or -inf for a best value that is maximised), which ranks "
+                "last. If it was never made, delete the row",
             )
     return records
 
@@ -190,7 +209,30 @@ def _check_dimensions(sheet: Sheet, records: list[Record], places: dict[str, int
                 )
 
 
-def _problems(records: list[Record]) -> dict[str, Configuration]:
+def _maximised(
+    sheet: Sheet, records: list[Record], places: dict[str, int], maximize: bool
+) -> set[str]:
+    """The problems on which higher is better, by the argument or by a column such as we write."""
+    if "maximize" not in places:
+        return {run.problem for run in records if maximize}
+    first: dict[str, bool] = {}
+    for row, (run, cell) in enumerate(zip(records, sheet.column(places["maximize"]), strict=True)):
+        if (flag := _FLAGS.get(name_of(cell).lower().removesuffix(".0"))) is None:
+            fault = "but must be True or False"
+        elif maximize and not flag:
+            fault = "but maximize=True was passed"
+        elif first.setdefault(run.problem, flag) != flag:
+            fault = f"but {not flag} for {run.problem!r} above"
+        else:
+            continue
+        raise sheet.fault(
+            row,
+            f"maximize is {cell!r}, {fault}. To leave it out, pass columns={{'maximize': None}}",
+        )
+    return {name for name, flag in first.items() if flag}
+
+
+def _problems(records: list[Record], maximised: set[str]) -> dict[str, Configuration]:
     """Each problem, with its optimum if `best` and `error` agree on it to the last digits."""
     pairs: dict[str, list[tuple[float, float]]] = {run.problem: [] for run in records}
     for run in records:
@@ -198,11 +240,11 @@ def _problems(records: list[Record]) -> dict[str, Configuration]:
             pairs[run.problem].append((run.error, run.best))
     problems: dict[str, Configuration] = {}
     for name, own in pairs.items():
-        problems[name] = {}
+        problems[name], sign = ({"maximize": "True"}, -1) if name in maximised else ({}, 1)
         if len(own) > 1:
             error, best = min(own)
-            optimum, (errors, bests) = best - error, np.transpose(own)
+            optimum, (errors, bests) = best - sign * error, np.transpose(own)
             slack = 1e-13 * (np.abs(bests) + np.abs(errors))
-            if (np.abs(bests - errors - optimum) <= slack).all() and np.ptp(errors):
+            if (np.abs(bests - sign * errors - optimum) <= slack).all() and np.ptp(errors):
                 problems[name]["optimal_value"] = repr(float(f"{optimum:.14g}"))
     return problems

@@ -1,10 +1,12 @@
 """A CSV file as people save it, or a DataFrame, as a header and rows of cells."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
 import re
+import threading
 import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,6 +16,7 @@ import attrs
 import pandas as pd
 
 from kalmanswarm import _checks
+from kalmanswarm.studies._importing.formulas import unguarded
 from kalmanswarm.studies._storing.store import PathLike, as_path, holds_database
 
 MOST_BYTES, MOST_ROWS = 100_000_000, 500_000
@@ -38,9 +41,7 @@ _USUAL_CODE_PAGE = "cp1252"
 # Western names have few accents in a row, and few other characters beyond ASCII.
 _GARBLED = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[^\0-\x7fÀ-ÿŠšŒœŽžµ±°²³–—‘’\xa0]")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
-FORMULA = r"(?='*(?:\s*[=+\-@]|[\t\r]))"
-"""Where text begins that a spreadsheet would run. `to_csv` puts an apostrophe there."""
-_GUARD = re.compile(f"^'{FORMULA}")
+_CSV_LIMIT = threading.Lock()
 
 HeaderFinder: TypeAlias = Callable[[list[list[str]]], tuple[float, int]]
 """From a table's first rows: how well they fit what is sought, and which one is the header."""
@@ -92,13 +93,19 @@ class Sheet:
 def read_sheet(table: PathLike | pd.DataFrame, encoding: str | None, find: HeaderFinder) -> Sheet:
     if isinstance(table, pd.DataFrame):
         return _from_frame(table)
-    file = as_path(table)
+    with _cells_of_any_length():
+        return _from_file(as_path(table), encoding, find)
+
+
+def _from_file(file: Path, encoding: str | None, find: HeaderFinder) -> Sheet:
     source = repr(str(file))
     text, guessed = _decoded(_bytes_of(file, source), encoding, source)
     declared = re.match(r'\s*"?sep=(.)"?[,;]*[\r\n]', text, re.IGNORECASE)
+    # With one more line, a quote that is open at the very end spans lines like any other.
+    lines = [*io.StringIO(text, newline=""), "\n"]
     best = None
     for separator in [declared[1]] if declared else _SEPARATORS:
-        top = list(itertools.islice(_rows(text, separator, source, False), _MOST_LINES_ABOVE))
+        top = list(itertools.islice(_rows(lines, separator), _MOST_LINES_ABOVE))
         fit, place = find([cells for _, cells in top]) if top else (-1, 0)
         if top and (best is None or fit > best[0]):
             best = fit, separator, top[place], top[place - 1][1] if place else []
@@ -106,9 +113,11 @@ def read_sheet(table: PathLike | pd.DataFrame, encoding: str | None, find: Heade
         raise ValueError(f"{source} is empty: it needs a header and a row for each result")
     _, separator, (header_line, header), above = best
     rows: list[list[str]] = []
-    lines, overfull = [], None
+    places, overfull = [], None
     named = max(place for place, name in enumerate(header, 1) if name)
-    for line, cells in _rows(text, separator, source, True, header_line):
+    for line, cells in _rows(lines, separator, source):
+        if line <= header_line:
+            continue
         is_comment = cells[0] == "#" and separator == " "
         is_comment |= cells[0].startswith("#") and (len(cells) < named - 1 or not any(cells[1:]))
         if is_comment or _is_like(cells, header):  # files that were joined repeat their header
@@ -123,9 +132,9 @@ def read_sheet(table: PathLike | pd.DataFrame, encoding: str | None, find: Heade
                 f"{len(header)}. Put quotes around a name or a number that holds {separator!r}"
             )
         rows.append(cells[: len(header)] + [""] * (len(header) - len(cells)))
-        lines.append(line)
+        places.append(line)
         _check_length(source, len(rows))
-    return Sheet(source, header, rows, lines, separator, guessed, above, overfull)
+    return Sheet(source, header, rows, places, separator, guessed, above, overfull)
 
 
 def name_of(cell: Any) -> str:
@@ -157,31 +166,40 @@ def _trimmed(cell: str) -> str:
 def _as_typed(cell: str) -> str:
     """A file's cell without what makes a spreadsheet take it as text."""
     cell = _trimmed(cell)
-    if cell[:2] == '="' and cell[-1] == '"':
-        return cell[2:-1]
-    return _GUARD.sub("", cell) if cell[:1] == "'" else cell
+    return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else unguarded(cell)
+
+
+@contextlib.contextmanager
+def _cells_of_any_length() -> Iterator[None]:
+    """The csv module has one limit for the whole process, so it is put back."""
+    with _CSV_LIMIT:
+        before = csv.field_size_limit(max(MOST_BYTES, csv.field_size_limit()))
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
 
 
 def _rows(
-    text: str, separator: str, source: str, strict: bool, after: int = 0
+    lines: list[str], separator: str, source: str | None = None
 ) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not empty, each with the line on which it ends."""
-    lines = itertools.islice(io.StringIO(text, newline=""), after, None)
+    """The rows that are not empty, each with its first line. With a `source`, they are checked."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    start = after + 1
-    try:
-        for cells in reader:
-            end = after + reader.line_num
-            if strict and end > start and cells[-1].endswith(("\n", "\r")) and text.count('"') % 2:
-                raise csv.Error("it runs to the end of the file")
-            if any(cells := list(map(_as_typed, cells))):
-                yield end, cells
-            start = end + 1
-    except csv.Error as error:
-        if strict:
-            raise ValueError(
-                f"{source}, line {start}: a cell is too long ({error}). Is a quote left open?"
-            ) from None
+    start = 0
+    for cells in reader:
+        # A stray quote within one line does no harm. One that spans lines can swallow rows.
+        if source and reader.line_num > start + 1:
+            try:
+                next(csv.reader(lines[start : reader.line_num], reader.dialect, strict=True))
+            except csv.Error:
+                raise ValueError(
+                    f"{source}, line {start + 1}: a quote is left open, so the lines below would "
+                    'become one cell. Close it at the end of its cell, and write "" for a quote '
+                    "within the cell"
+                ) from None
+        if any(cells := list(map(_as_typed, cells))):
+            yield start + 1, cells
+        start = reader.line_num
 
 
 def _bytes_of(file: Path, source: str) -> bytes:

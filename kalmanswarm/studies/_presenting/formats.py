@@ -3,20 +3,18 @@
 import html
 import math
 import numbers
-import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import pandas as pd
 
 from kalmanswarm._printing import one_line
-from kalmanswarm.studies._importing.sheets import FORMULA
+from kalmanswarm.studies._importing.formulas import guarded
 
 _MOST_LISTED = 5
 _LONGEST_UNBROKEN = 25
 _MARKDOWN = {c: f"\\{c}" for c in "\\`*_[]{}|#"} | {c: f"&#{ord(c)};" for c in "$~^:"}
 _MARKDOWN |= {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
-_FORMULA = re.compile(f"^{FORMULA}")
 
 
 class Detail(str):
@@ -74,7 +72,8 @@ def csv(table: pd.DataFrame) -> str:
     """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def guard(cell: Any) -> Any:
-        return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+        text = guarded(str(cell))
+        return cell if isinstance(cell, numbers.Number) or text == str(cell) else text
 
     table = _flat(table).rename(columns=guard)
     for place, numeric in enumerate(_numeric(table)):
@@ -121,8 +120,12 @@ def paragraph(text: str) -> str:
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """A named index, such as a pivot table has, becomes columns."""
-    return table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
+    """The index becomes columns, unless it only numbers the rows."""
+    index = table.index
+    if index.names == [None] and index.inferred_type in ("integer", "empty"):
+        return table.reset_index(drop=True)
+    names = ["" if name is None else name for name in index.names]
+    return table.reset_index(names=names, allow_duplicates=True)
 
 
 def _numeric(table: pd.DataFrame) -> list[bool]:
@@ -140,4 +143,6 @@ def cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
         return number_text(cell) if is_number else one_line(str(cell))
 
     rows = [list(map(text, row, numeric)) for row in table.itertuples(index=False)]
-    return [[one_line(str(name)) for name in table.columns], *rows], numeric
+    levels = (name if isinstance(name, tuple) else [name] for name in table.columns)
+    header = [one_line(" ".join(filter(None, map(str, it)))) for it in levels]
+    return [header, *rows], numeric
