@@ -1,13 +1,14 @@
 """The methods of a study's results that export a table."""
 
-from collections.abc import Callable
 from typing import ClassVar
 
 import pandas as pd
 
 from kalmanswarm import _checks
-from kalmanswarm.studies._presenting import formats, latex
+from kalmanswarm.studies._importing.merging import is_maximised
+from kalmanswarm.studies._presenting import formats, latex_tables, paper_layout
 from kalmanswarm.studies._presenting.files import write
+from kalmanswarm.studies._presenting.latex_pages import Caption
 from kalmanswarm.studies._presenting.paper_table import PaperTable
 from kalmanswarm.studies._presenting.views import Views
 from kalmanswarm.studies._storing.store import PathLike
@@ -40,7 +41,10 @@ class Exports(Views):
                 tables of those methods. You can also pass any DataFrame.
             reference: The reference algorithm, for a table that compares with one.
         """
-        return self._export(formats.csv, PaperTable.to_csv, path, table, reference)
+        frame = self._table(table, reference)
+        if isinstance(frame, PaperTable):
+            return frame.to_csv(path)
+        return _saved(formats.csv(frame), path)
 
     def to_markdown(
         self,
@@ -56,7 +60,10 @@ class Exports(Views):
             table: Which table, as for `to_csv`. By default the summary, or an ablation's effects.
             reference: The reference algorithm, for a table that compares with one.
         """
-        return self._export(formats.markdown, PaperTable.to_markdown, path, table, reference)
+        frame = self._table(table, reference)
+        if isinstance(frame, PaperTable):
+            return frame.to_markdown(path)
+        return _saved(formats.markdown(frame), path)
 
     def to_latex(
         self,
@@ -64,36 +71,52 @@ class Exports(Views):
         *,
         table: str | pd.DataFrame | None = None,
         reference: str | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        raw_caption: bool = False,
     ) -> str:
-        """Return one of the tables as a LaTeX `tabular`, which needs the booktabs package.
+        """Return one of the tables as LaTeX, which needs the booktabs package.
+
+        A table that would not fit the page is set in a small font, and split if it must be. A
+        table that you ask for by name is laid out for print: a note below it gives the values
+        that are the same in every row, and `"compare"` and `"effects"` leave out the rank sums and
+        the uncorrected p-value. A DataFrame keeps all its columns.
 
         Args:
             path: A file to write the text to.
             table: Which table, as for `to_csv`. By default the summary, or an ablation's effects.
                 For a paper, you probably want `"paper_table"`.
             reference: The reference algorithm, for a table that compares with one.
+            caption: Put each part in a `table` float with this caption, which is plain text.
+                Without one, each part is a `tabular`.
+            label: The LaTeX label of the first float.
+            raw_caption: Whether the caption is LaTeX, such as `"Errors for $D = 10$"`, and is to
+                be written as it is.
         """
-        return self._export(latex.tabular, PaperTable.to_latex, path, table, reference)
+        frame = self._table(table, reference)
+        if isinstance(frame, PaperTable):
+            return _saved(paper_layout.tabulars(frame, None, caption, label, raw_caption), path)
+        frame, remarks = (frame, []) if frame is table else latex_tables.for_print(frame)
+        title = Caption.of(caption, label, raw_caption)
+        return _saved(latex_tables.tabulars(frame, title, remarks), path)
 
-    def _export(
-        self,
-        render: Callable[[pd.DataFrame], str],
-        export_paper_table: Callable[[PaperTable, PathLike | None], str],
-        path: PathLike | None,
-        table: str | pd.DataFrame | None,
-        reference: str | None,
-    ) -> str:
+    def _table(self, table: str | pd.DataFrame | None, reference: str | None) -> pd.DataFrame:
         if reference is not None:
             name = _checks.choice("with a reference, table", table, _WITH_A_REFERENCE)
-            table = getattr(self, name)(reference)
-        elif not isinstance(table, pd.DataFrame):
-            name = _checks.choice(
-                "table", self._TABLES[0] if table is None else table, self._TABLES
-            )
-            table = self._frame if name == "runs" else getattr(self, name)()
-        if isinstance(table, PaperTable):
-            return export_paper_table(table, path)
-        text = render(table)
-        if path is not None:
-            write(path, text)
-        return text
+            return getattr(self, name)(reference)
+        if isinstance(table, pd.DataFrame):
+            return table
+        name = _checks.choice("table", self._TABLES[0] if table is None else table, self._TABLES)
+        return self._runs() if name == "runs" else getattr(self, name)()
+
+    def _runs(self) -> pd.DataFrame:
+        """With the direction, without which maximised runs would be read back as minimised."""
+        flags = {name: is_maximised(it) for name, it in self._contents.problems.items()}
+        frame = self._frame
+        return frame.assign(maximize=frame["problem"].map(flags)) if any(flags.values()) else frame
+
+
+def _saved(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write(path, text)
+    return text

@@ -1,10 +1,8 @@
-"""Text, numbers and tables as LaTeX that needs no package but booktabs."""
+"""Text and numbers as LaTeX that needs no package but booktabs."""
 
+import re
 import unicodedata
-
-import pandas as pd
-
-from kalmanswarm.studies._presenting.formats import cells
+from typing import NamedTuple
 
 _GREEK = "αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _MATHS = {c: unicodedata.name(c).split()[-1].lower().replace("lamda", "lambda") for c in _GREEK}
@@ -31,6 +29,30 @@ _GLYPH = (
     r"\providecommand{\ksglyph}[2]{\ifdefined\Umathcode#1\else"
     r"\ifcsname u8:\detokenize{#1}\endcsname#1\else[U+#2]\fi\fi}%"
 )
+# Upper limits in points, in Computer Modern at \scriptsize, which is wider than most fonts.
+_WIDTHS = {
+    character: points
+    for points, characters in {
+        2.3: "il.,:;!'[]‘’",
+        2.8: " -fj|",
+        3.2: "rst()I",
+        3.6: "cez_",
+        4.0: "ago0123456789/*?$–",
+        4.5: "bdhknpquvxyJS",
+        6.0: "wABCEFHLNPRTUVXYZ",
+        6.7: "mDGKOQ+=−±×%&#<>@",
+    }.items()
+    for character in characters
+}
+_WIDEST, _CODE_POINT = 8.1, 40.0
+
+
+class Box(NamedTuple):
+    """The LaTeX of a cell, with its size at \\scriptsize."""
+
+    code: str
+    width: float
+    lines: int = 1
 
 
 def text(words: str) -> str:
@@ -52,32 +74,47 @@ def joined(lines: list[str]) -> str:
     return "\n".join([*needed, *lines]) + "\n"
 
 
-def row(entries: list[str]) -> str:
-    return " & ".join(entries) + r" \\"
+def prose(words: str) -> str:
+    """Text for a paragraph, in which even a very long word can be broken."""
+    pieces = re.sub(r"(\S{24})(?=\S{4})", "\\1\n", unicodedata.normalize("NFC", words)).split("\n")
+    return r"\allowbreak{}".join(map(text, pieces))
 
 
-def tabular(table: pd.DataFrame) -> str:
-    (header, *rows), numeric = cells(table)
-    body = (
-        row([_maths(cell) if n else text(cell) for cell, n in zip(own, numeric, strict=True)])
-        for own in rows
-    )
-    return joined(
-        [
-            rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
-            r"\toprule",
-            row(list(map(text, header))),
-            r"\midrule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
-        ]
-    )
+def width(words: str) -> float:
+    """At least the width of the text at \\scriptsize, in points."""
+    return sum(_WIDTHS.get(c) or _rare_width(c) for c in unicodedata.normalize("NFC", words))
 
 
-def _maths(cell: str) -> str:
-    if cell == "n/a":
-        return cell
+def _rare_width(c: str) -> float:
+    if _character(c).startswith(r"\ksglyph") and c not in "‡§…":  # which LaTeX itself defines
+        return _CODE_POINT
+    return _WIDEST
+
+
+def stacked(words: str, room: float, anchor: str, alignment: str = "l") -> Box:
+    """Text on as many lines as it needs to be no wider than `room`."""
+    lines = [words] if width(words) <= room else _wrapped(words, room)
+    code = r"\\".join(map(text, lines))
+    if lines[1:]:
+        code = rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}{code}\end{{tabular}}"
+    return Box(code, max(map(width, lines)), len(lines))
+
+
+def _wrapped(words: str, room: float) -> list[str]:
+    """Lines break after a space or a hyphen, and within a word only if it fills a whole line."""
+    lines = [""]
+    for word in re.split(r"(?<=[ -])", unicodedata.normalize("NFC", words)):
+        for piece in [word] if width(word.rstrip()) <= room else word:
+            if lines[-1] and width((lines[-1] + piece).rstrip()) > room:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
+
+
+def number(cell: str) -> Box:
+    """A number that is written as Python writes it."""
     mantissa, _, exponent = cell.partition("e")
     power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
-    return "$" + mantissa.replace("inf", r"\infty") + power + "$"
+    code = "$" + mantissa.replace("inf", r"\infty") + power + "$"
+    raised = width("×10") + 0.9 * width(str(int(exponent)).replace("-", "−")) if exponent else 0
+    return Box(code, width(mantissa.replace("-", "−")) + raised)

@@ -3,19 +3,18 @@
 import html
 import math
 import re
-import textwrap
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from kalmanswarm._printing import one_line
-from kalmanswarm.studies._presenting import formats, latex
+from kalmanswarm.studies._presenting import formats, latex, latex_pages
+from kalmanswarm.studies._presenting.latex import Box
+from kalmanswarm.studies._presenting.latex_pages import Caption, Grid
 from kalmanswarm.studies._presenting.paper_cells import BEST_IS_BOLD, BEST_IS_STARRED, FOOT, Cell
 
-# In points, for \scriptsize on the page of the 10-point article class, the narrowest in common use.
-_LINE, _LETTER, _CHARACTER, _BOLD_CHARACTER, _GAP, _SIGN = 345, 4.3, 4.03, 4.68, 6, 9
-_MOST_LINES, _LONGEST_NAME, _LONGEST_HEADING = 52, 24, 18
+_NAME_WIDTH, _HEADING_WIDTH, _BOLDER = 105, 80, 1.16  # in points, and a factor
 _PIXELS = 1050  # beside the problems' names, in a window 1,300 pixels wide
 _MOST_COLUMNS = 10
 _VERDICTS = {"+": "better", "−": "worse"}
@@ -126,95 +125,28 @@ def tabulars(
     columns: int | None = None,
     caption: str | None = None,
     label: str | None = None,
+    raw_caption: bool = False,
 ) -> str:
     """As many `tabular`s as it takes for each to fit a page. With a caption, each is a float."""
     sheet = _Sheet.of(table)
-    blocks = sheet.blocks(columns or sheet.most_that_fit(_table_width, _LINE))
-    pages = [page for block in blocks for page in _pages(block)]
-    lines = []
-    for place, page in enumerate(pages):
-        body = _tabular(page if page is pages[-1] else page._replace(note=""))
-        if caption is not None:
-            title = latex.text(one_line(caption)) + " (continued)" * bool(place)
-            mark = rf"\label{{{label}}}" if label and not place else ""
-            body = [r"\begin{table}[tbp]\centering", rf"\caption{{{title}}}{mark}\smallskip", *body]
-            body.append(r"\end{table}")
-        elif len(pages) > 1:
-            body = [r"\par\noindent", *body[:-1], body[-1] + r"\par\medskip"]
-        lines += body
-    return latex.joined(lines)
-
-
-def _pages(sheet: _Sheet) -> Iterator[_Sheet]:
-    """The totals stand below the last rows."""
-    body = len(sheet.rows) - sheet.foot
-    height = max((len(_wrapped(row[0])) for row in sheet.rows), default=1)
-    most = max(1, (_MOST_LINES - sheet.foot) // height)
-    size = math.ceil(body / math.ceil(body / most)) if body else 1
-    *starts, last = range(0, max(body, 1), size)
-    for start in starts:
-        yield _Sheet(sheet.header, sheet.rows[start : start + size], 0, "")
-    yield sheet._replace(rows=sheet.rows[last:])
-
-
-def _tabular(sheet: _Sheet) -> list[str]:
-    first, *names = sheet.header
+    header = [latex.stacked(name, _HEADING_WIDTH, "b") for name in sheet.header]
     rows = [
-        latex.row([_stacked(label, _LONGEST_NAME, "t"), *map(_latex_cell, rest)])
-        for label, *rest in sheet.rows
+        [latex.stacked(name, _NAME_WIDTH, "t"), *map(_latex_cell, rest)]
+        for name, *rest in sheet.rows
     ]
-    if sheet.foot:
-        rows.insert(len(rows) - sheet.foot, r"\midrule")
-    note_width = min(_LINE, max(_table_width(sheet), 0.6 * _LINE))
-    # In a row of its own, a wide note would stretch the last column. \rlap hides its width.
-    note = rf"\rlap{{\parbox[t]{{{note_width:.0f}pt}}{{\raggedright {latex.text(sheet.note)}}}}}"
-    return [
-        r"{\scriptsize\setlength{\tabcolsep}{3pt}%",
-        rf"\begin{{tabular}}{{@{{}}{'l' * len(sheet.header)}@{{}}}}",
-        r"\toprule",
-        latex.row([latex.text(first), *(_stacked(name, _LONGEST_HEADING, "b") for name in names)]),
-        r"\midrule",
-        *rows,
-        r"\bottomrule",
-        *([r"\addlinespace", note + r" \\"] if sheet.note else []),
-        r"\end{tabular}}",
-    ]
+    grid = Grid([header, *rows], "l" * len(header), foot=sheet.foot, note=sheet.note)
+    return latex_pages.small_tables(grid, Caption.of(caption, label, raw_caption), columns)
 
 
-def _latex_cell(text: str) -> str:
+def _latex_cell(text: str) -> Box:
     cell = Cell.read(text)
     if cell == Cell(text) and not re.fullmatch(r"-?(inf|[\d.]+(e[+-]\d+)?)", text, re.ASCII):
-        return latex.text(text)
+        return latex.stacked(text, _NAME_WIDTH, "t")
+    shown = re.sub("^-", "−", "±".join(filter(None, [cell.mean, cell.sd])).replace("e-", "e–"))
+    width = latex.width(shown) * (_BOLDER if cell.best else 1)
+    width += latex.width(cell.failed + (cell.sign and f" {cell.sign}"))
     numbers = r"$\pm$".join(filter(None, [cell.mean, cell.sd]))
     numbers = re.sub("^-", "$-$", numbers.replace("e-", "e--")).replace("inf", r"$\infty$")
     numbers = rf"\textbf{{{numbers}}}" if cell.best else numbers
     sign = cell.sign and f" ${cell.sign.replace('−', '-')}$"
-    return numbers + r"$^\dagger$" * len(cell.failed) + sign
-
-
-def _table_width(sheet: _Sheet) -> float:
-    """An estimate, in points."""
-    labels, *columns = zip(sheet.header, *sheet.rows, strict=True)
-    width = _LETTER * max(len(line) for label in labels for line in _wrapped(label))
-    for heading, *cells in columns:
-        name = _BOLD_CHARACTER * max(map(len, _wrapped(heading, _LONGEST_HEADING)))
-        width += _GAP + max([name, *map(_cell_width, cells)])
-    return width
-
-
-def _cell_width(text: str) -> float:
-    cell = Cell.read(text)
-    characters = len(cell.mean + cell.sd + cell.failed) + bool(cell.sd)
-    return characters * (_BOLD_CHARACTER if cell.best else _CHARACTER) + _SIGN * bool(cell.sign)
-
-
-def _wrapped(name: str, width: int = _LONGEST_NAME) -> list[str]:
-    return textwrap.wrap(name, width) or [""]
-
-
-def _stacked(name: str, width: int, anchor: str) -> str:
-    lines = list(map(latex.text, _wrapped(name, width)))
-    inner = r"\\".join(lines)
-    return (
-        rf"\begin{{tabular}}[{anchor}]{{@{{}}l@{{}}}}{inner}\end{{tabular}}" if lines[1:] else inner
-    )
+    return Box(numbers + r"$^\dagger$" * len(cell.failed) + sign, width)
