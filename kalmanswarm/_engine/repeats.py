@@ -22,6 +22,10 @@ class Repeats:
         self.count = self.idle_iterations = 0
         self.forget()
 
+    @property
+    def has_stalled(self) -> bool:
+        return self.idle_iterations >= STALL_ITERATIONS
+
     def forget(self) -> None:
         self.index, self.capacity = PointIndex(), MOST_POINTS
         self.ranks = np.empty(0)

@@ -17,7 +17,7 @@ from kalmanswarm._engine.equalities import equalities_in
 from kalmanswarm._engine.ledger import Ledger
 from kalmanswarm._engine.machine import ITERATED, Arena, Machine
 from kalmanswarm._engine.ranking import LARGEST, demote, rank, values_of
-from kalmanswarm._engine.repeats import STALL_ITERATIONS, FreeRepeats, Repeats
+from kalmanswarm._engine.repeats import FreeRepeats, Repeats
 from kalmanswarm._engine.roaming import Frontier, Roaming
 from kalmanswarm._engine.settings import Settings, default_budget
 from kalmanswarm._engine.space import Space
@@ -191,7 +191,7 @@ class Run:
     def _charge_if_stalled(self, known: Repeats, repeats: int, new: int) -> None:
         """A stalled search pays for its repeats, so that its turn ends and its schedules go on."""
         most = _MOST_REPEATS_PER_EVALUATION * self.leg_end
-        if known.idle_iterations >= STALL_ITERATIONS or known.count > most:
+        if known.has_stalled or known.count > most:
             self.forfeited += int(
                 min(repeats, max(self.leg_end - self.nfev - self.forfeited - new, 0))
             )
@@ -202,7 +202,7 @@ class Run:
         The constraints with the indices `later` are left for `tell`, as are returned ones.
         """
         constraints, batch = self.constraints, self.batch
-        if constraints is None:
+        if constraints is None or not len(points):
             return points
         if constraints.bars_points and batch.barred is None:
             assert batch.waiting is not None

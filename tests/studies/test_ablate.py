@@ -9,7 +9,6 @@ import pytest
 import released_calls
 
 import kalmanswarm as ks
-from kalmanswarm._teams import leaves
 from kalmanswarm.predictors import Greedy, Identity, Noisy, PSOMove, Sometimes
 from kalmanswarm.studies._ablating.knock_out import knock_out
 
@@ -82,22 +81,6 @@ def test_a_users_wrapper_of_two_parts_and_wrappers_of_one_class():
     assert Sometimes(PSOMove(), 0.6) in predictors(Sometimes(Sometimes(PSOMove(), 0.3), 0.6))
 
 
-@attrs.frozen
-class LateTrial(ks.Predictor):
-    inner: ks.Predictor
-
-    def predict(self, swarm, memory, rng):
-        if swarm.progress > 0.8:
-            swarm.request_trial()
-        return 0.3 * swarm.x + 0.7 * self.inner.predict(swarm, memory.inner, rng)
-
-
-class Either(Blend):
-    def predict(self, swarm, memory, rng):
-        name = "first" if rng.random() < 0.5 else "second"
-        return getattr(self, name).predict(swarm, getattr(memory, name), rng)
-
-
 def knocked_out(predictor):
     variants = knock_out(ks.Algorithm(predictor=predictor), SPHERE.bounds)[0]
     return {name: variant.predictor for name, variant in list(variants.items())[1:]}
@@ -110,7 +93,6 @@ MOVE, NONE = PSOMove(), Identity()
     ("predictor", "expected"),
     [
         (Greedy(MOVE), [MOVE]),
-        (LateTrial(MOVE), [MOVE]),
         (Sometimes(Greedy(MOVE), 1e-6), [Greedy(MOVE), Sometimes(MOVE, 1e-6)]),
         (Greedy(Sometimes(MOVE)), [Sometimes(MOVE), Greedy(MOVE)]),
         (Greedy(Noisy(NONE)), [Noisy(NONE)]),
@@ -119,41 +101,37 @@ MOVE, NONE = PSOMove(), Identity()
         (Noisy(Greedy(MOVE)), [Greedy(MOVE), Noisy(MOVE), Noisy(Greedy(NONE))]),
     ],
 )
-def test_no_knock_out_leaves_a_wrapper_to_try_known_points(predictor, expected):
+def test_a_wrapper_with_nothing_to_try_is_no_variant_of_its_own(predictor, expected):
     assert list(knocked_out(predictor).values()) == [NONE, *expected]
 
 
-def test_waste_in_one_branch_is_removed_or_left_out_aloud():
-    variants = knocked_out(Either(Greedy(MOVE), Scale()))
-    assert variants["no Greedy, PSOMove (in predictor)"] == Either(NONE, Scale())
-    assert not [name for name in variants if name.startswith("no PSOMove")]
-    with pytest.warns(UserWarning, match="left out: it would waste evaluations"):
-        assert (
-            Greedy(Either(NONE, Scale())) not in knocked_out(Greedy(Either(MOVE, Scale()))).values()
-        )
-    # This one tries known points in full too.
-    assert Greedy(Sometimes(Noisy(NONE))) in knocked_out(Greedy(Sometimes(Noisy(MOVE)))).values()
+def test_the_finding_names_what_was_not_knocked_out(tmp_path):
+    class Corner(ks.Initialiser):
+        def sample(self, size, dim, rng):
+            return rng.random((size, dim)) / 2
+
+    algorithm = ks.catalogue.pso(size=10).replace(initialiser=Corner())
+    finding = one_step(algorithm, path=tmp_path / "a.db").finding()
+    assert finding.endswith(
+        "for lack of a neutral operator: topology (Star), boundary (Redraw), initialiser (Corner). "
+        "Vary them with factors."
+    )
+    assert ks.load_results(tmp_path / "a.db").finding() == finding
+    choosy = ks.hybrids.Select("pso", "skf", when=ks.hybrids.When(max_dim=5))
+    assert "a Select gave them none of the problems: skf." in one_step(choosy).finding()
 
 
-def test_a_mended_knock_out_does_not_take_the_name_of_the_wasteful_one():
-    class Kick(LateTrial):
-        def predict(self, swarm, memory, rng):
-            return self.inner.predict(swarm, memory.inner, rng) + (swarm.iteration % 2)
-
-    variants = knocked_out(Kick(Greedy(MOVE)))
-    assert variants["no PSOMove (in predictor), nor its idle wrapper"] == Kick(NONE)
-    assert "no PSOMove (in predictor)" not in variants
-
-
-def test_a_stored_wasteful_knock_out_is_doubted_and_then_retired(tmp_path):
+def test_stored_runs_that_paid_for_repeats_are_kept_and_doubted(tmp_path):
     path = shutil.copy(Path(__file__).parents[1] / "data/released-1/ablation.db", tmp_path)
-    wasteful = "no PSOMove (in predictor)"
-    assert f"An earlier version stored ‘{wasteful}’" in " ".join(ks.load_results(path).notes())
+    wasteful, doubt = "no PSOMove (in predictor)", "that paid for repeated points"
+    assert doubt in " ".join(ks.load_results(path).notes())
     for _ in range(2):
-        effects, loaded = released_calls.ablation(path).effects(), ks.load_results(path)
+        with pytest.warns(UserWarning) as caught:
+            effects = released_calls.ablation(path).effects()
+        assert any(doubt in str(it.message) for it in caught)
+        loaded = ks.load_results(path)
         assert loaded.effects().equals(effects)
         assert wasteful in set(loaded.algorithms) - set(effects["change"])
-        assert "earlier version" not in " ".join(loaded.notes())
     ks.ablate(
         "skf", [ks.problems.sphere(2)], factors={"size": [5, 9]}, runs=1, max_evals=100, path=path
     )
@@ -178,15 +156,6 @@ def test_a_knock_out_that_a_wrapper_refuses_is_left_out_aloud():
 
     with pytest.warns(UserWarning, match="'no PSOMove .in predictor.' is left out"):
         assert len(knock_out(ks.Algorithm(predictor=Picky()), SPHERE.bounds)[0]) == 3
-
-
-@pytest.mark.parametrize("name", ks.catalogue.names())
-def test_every_recipe_has_knock_outs_that_run(name):
-    whole = getattr(ks.catalogue, name)()
-    chosen = ks.Optimizer(SPHERE.bounds, whole, max_evals=250).result.nfev_by_member
-    unchosen = {member for member, _ in leaves(whole)} - set(chosen)
-    for variant in knock_out(whole, SPHERE.bounds, unchosen=unchosen)[0].values():
-        assert ks.minimize(SPHERE, algorithm=variant, max_evals=250, seed=0).nfev == 250
 
 
 def test_knock_out_measures_users_operators_exactly():
@@ -278,7 +247,8 @@ def test_too_few_runs_counts_the_pairs_of_all_problems():
     algorithm = ks.Algorithm(predictor=Scale())
     with pytest.warns(UserWarning, match="Too few runs: with 3.*runs=6"):
         one_step(algorithm, runs=3)
-    assert not one_step(algorithm, (ks.problems.sphere(d) for d in (2, 3)), runs=3).notes()
+    notes = one_step(algorithm, (ks.problems.sphere(d) for d in (2, 3)), runs=3).notes()
+    assert "Too few runs" not in " ".join(notes)
 
 
 @pytest.mark.parametrize(

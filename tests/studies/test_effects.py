@@ -100,9 +100,22 @@ def test_too_few_runs_are_not_taken_for_no_effect(ablation_of):
     assert ablation_of([[1] * 6], a=[[1] * 6]).finding().startswith("No operator was shown")
 
 
+def test_a_part_matters_most_only_if_its_interval_is_clear_of_the_others(ablation_of):
+    scatter = 10 ** np.linspace(-0.3, 0.3, 12)
+    a, b, c = (FULL * 10**size * scatter for size in (0.72, 0.70, 0.1))
+    close = ablation_of(FULL, a=a, b=b, c=c).finding()
+    assert close.startswith(
+        "‘a’ matters: without it, errors become 5.2 times larger. These runs do not show that this "
+        "effect is larger than that of ‘b’."
+    )
+    assert ablation_of(FULL, a=a, c=c).finding().startswith("‘a’ matters most")
+    unsure = FULL * 10.0 ** np.resize([9, -7], 12)  # a larger mean, but not significant
+    assert "than that of ‘b’" in ablation_of(FULL, a=a, b=unsure).finding()
+
+
 def test_effects_in_two_units_are_neither_compared_nor_drawn_on_one_axis(ablation_of):
     ablation = ablation_of(FULL, a=FULL * 100, b=FULL * np.inf, c=FULL * 2)
-    assert ablation.finding().startswith("‘a’ and ‘b’ matter most, with effects in different")
+    assert ablation.finding().startswith("‘a’ and ‘b’ matter, but their effects are in different")
     ax = ablation.plot_effects(ax=Figure().subplots())
     ax.figure.draw_without_rendering()
     (top,) = ax.child_axes

@@ -113,8 +113,9 @@ def seeds_and_bests(ablation, variant):
     ],
 )
 def test_factors_reach_members_settings_and_the_whole(factors, variant, expected):
-    for seed, best in seeds_and_bests(ablate(Islands(SKF, PSO), factors=factors), variant):
-        assert ks.minimize(SPHERE, algorithm=expected, max_evals=300, seed=int(seed)).fun == best
+    found = seeds_and_bests(ablate(Islands(SKF, PSO), factors=factors), variant)
+    direct = ablate(ks.Algorithm(), factors={"algorithm": {"expected": expected}})
+    assert found.tolist() == seeds_and_bests(direct, "algorithm=expected").tolist()
 
 
 def test_the_given_algorithm_is_the_first_level_unless_it_is_listed():

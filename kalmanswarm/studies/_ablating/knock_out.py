@@ -114,9 +114,7 @@ def _left_in(
     rules = {type(it.equalities) for name, it in leaves(whole) if name not in unchosen}
     own_rules = [] if equalities else rules - {type(Algorithm().equalities), Unaided}
     found = {
-        "no neutral": [
-            f"{place} ({', '.join(kinds)})" for place, kinds in places.items()
-        ],
+        "no neutral": [f"{place} ({', '.join(kinds)})" for place, kinds in places.items()],
         "no equality": sorted(f"equalities ({it.__name__})" for it in own_rules),
         "unchosen": sorted(unchosen),
     }

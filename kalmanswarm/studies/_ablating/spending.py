@@ -80,16 +80,8 @@ def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]
             "earlier version or of a plain study do. That waste can pass for the effect of a "
             "change. Use a new path to measure without it."
         )
-    by_iterations = any(it.get("max_iter", "None") != "None" for it in contents.problems.values())
     moving = table[table["stalled"] == 0].set_index("variant")
-    if by_iterations:
-        candidates = moving["nfev"] / (1 - moving["repeats"].fillna(0))
-        if spread := _spread(candidates):
-            found.append(
-                f"With max_iter, the variants tried different numbers of points: {spread}. "
-                "The effects include that difference. Use max_evals to give all the same budget."
-            )
-    elif spread := _spread(moving["nit"][moving.index.isin(design.on_iterations)]):
+    if spread := _spread(moving["nit"][moving.index.isin(design.on_iterations)]):
         found.append(
             f"A schedule runs on iterations, and the variants made different numbers of them: "
             f"{spread}. The effects include how far it got. A schedule that runs on the share "

@@ -89,11 +89,14 @@ def _headline(
     rivals = _not_clearly_smaller(plain.drop(top.index), top.iloc[0], design.kind == "factorial")
     largest = "gain" if design.kind == "path" else "effect"
     if design.kind == "knock-out":
-        parts, others = (listed(it.str.removeprefix("no ")) for it in (top["change"], rivals))
-        most = "" if len(rivals) else " most"
-        verb = f"matters{most}: without it" if len(top) == 1 else f"matter{most}: without any one"
-        doubt = f" These runs do not show that it matters more than {others}." * bool(len(rivals))
-        return f"{parts} {verb}, {size}.{doubt}"
+        parts = listed(top["change"].str.removeprefix("no "))
+        verb, without = ("matters", "it") if len(top) == 1 else ("matter", "any one")
+        if rivals.empty:
+            return f"{parts} {verb} most: without {without}, {size}."
+        return (
+            f"{parts} {verb}: without {without}, {size}. These runs do not show that this effect "
+            f"is larger than that of {listed(rivals.str.removeprefix('no '))}."
+        )
     if len(rivals):
         return (
             f"With {listed(top['change'])}, {size}. These runs do not show that this {largest} is "
