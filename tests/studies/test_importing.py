@@ -182,8 +182,8 @@ def test_a_long_failure_comes_back_and_the_csv_modules_limit_is_kept(saved):
     limit = csv.field_size_limit()
     failure = 'log;=1\n- "diverged"\n' * (limit // 10) + "end"
     runs = pd.DataFrame({"algorithm": "a", "problem": "f", "run": [1, 2], "error": [np.nan, 1]})
-    text = ks.load_results(runs.assign(failure=[failure, None])).to_csv()
-    assert ks.load_results(saved(text)).to_frame()["failure"].dropna().tolist() == [failure]
+    text = ks.load_results(runs.assign(failure=[failure, "a\0b"])).to_csv()
+    assert ks.load_results(saved(text)).to_frame()["failure"].tolist() == [failure, "a\ufffdb"]
     with pytest.raises(ValueError, match="quote"):
         ks.load_results(saved(text + '"'))
     assert csv.field_size_limit() == limit

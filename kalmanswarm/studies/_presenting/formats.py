@@ -79,7 +79,8 @@ def csv(table: pd.DataFrame) -> str:
     for place, numeric in enumerate(_numeric(table)):
         if not numeric:
             table.isetitem(place, table.iloc[:, place].map(guard))
-    return table.to_csv(index=False, lineterminator="\r\n")
+    # With a NUL, as a failure's message may have, the file would not pass for text.
+    return table.to_csv(index=False, lineterminator="\r\n").replace("\0", "\ufffd")
 
 
 def markdown_text(text: str) -> str:
