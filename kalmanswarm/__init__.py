@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from kalmanswarm import (
+    _moved,
     acceptance,
     boundaries,
     catalogue,
@@ -21,11 +22,11 @@ from kalmanswarm import (
     topologies,
     variables,
 )
-from kalmanswarm._constraints import Constraint, ReturnedConstraint
+from kalmanswarm._api.minimize import least_squares, maximize, minimize
+from kalmanswarm._api.optimizer import Optimizer
+from kalmanswarm._api.scipy_method import scipy_method
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._running.minimize import least_squares, maximize, minimize
-from kalmanswarm._running.optimizer import Optimizer
-from kalmanswarm._running.scipy_method import scipy_method
+from kalmanswarm._problem.constraint_kinds import Constraint, ReturnedConstraint
 from kalmanswarm._version import __version__
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.fit import Fit
@@ -59,6 +60,8 @@ if TYPE_CHECKING:
         load_results,
         tune,
     )
+
+_moved.register()
 
 _FROM_STUDIES = (
     "Ablation",

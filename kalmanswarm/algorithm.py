@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import attrs
 
-from kalmanswarm import _printing
-from kalmanswarm._checks import count, flag, instance, number, setting
-from kalmanswarm._paths import resolved
+from kalmanswarm._util import printing
+from kalmanswarm._util.checks import count, flag, instance, number, setting
+from kalmanswarm._util.paths import resolved
 from kalmanswarm.acceptance import Always
 from kalmanswarm.boundaries import Redraw
 from kalmanswarm.equalities import ProjectCurved, ProjectLinear, Relax
@@ -109,7 +109,7 @@ class Algorithm:
         return operators_among({field.name: getattr(self, field.name) for field in fields})
 
     def __repr__(self) -> str:
-        return _printing.call(type(self).__name__, _printing.keywords(self, always=("size",)))
+        return printing.call(type(self).__name__, printing.keywords(self, always=("size",)))
 
     def _repr_html_(self) -> str:
-        return _printing.preformatted(repr(self))
+        return printing.preformatted(repr(self))

@@ -10,11 +10,11 @@ import math
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import flag, number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.vecmath import cos_turns, sin_turns
+from kalmanswarm._util.checks import flag, number, setting
 from kalmanswarm.operators import Encoding
 from kalmanswarm.swarm import Memory, Swarm
 

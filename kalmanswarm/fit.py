@@ -5,9 +5,9 @@ import textwrap
 import attrs
 import numpy as np
 
-from kalmanswarm import _printing
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._printing import label, one_line
+from kalmanswarm._util import printing
+from kalmanswarm._util.printing import label, one_line
 from kalmanswarm.result import Result
 
 __all__ = ["Fit"]
@@ -80,4 +80,4 @@ class Fit(Result):
         return "\n".join([*lines, "", *(textwrap.fill(it, 88) for it in self._sentences())])
 
     def _repr_html_(self) -> str:
-        return _printing.grid(_HEADINGS, self._rows(), self._sentences())
+        return printing.grid(_HEADINGS, self._rows(), self._sentences())

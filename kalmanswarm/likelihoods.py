@@ -8,10 +8,10 @@ import math
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import number, setting
 from kalmanswarm.operators import Likelihood
 from kalmanswarm.schedules import Schedule, current, scheduled
 from kalmanswarm.swarm import Memory, Swarm

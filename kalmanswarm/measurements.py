@@ -5,11 +5,11 @@ import math
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, fits, flag, instance, number, setting
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
 from kalmanswarm._numerics.vecmath import sin_turns
+from kalmanswarm._util.checks import count, fits, flag, instance, number, setting
 from kalmanswarm.operators import Measurement, Topology
 from kalmanswarm.predictors._tournament import winners
 from kalmanswarm.schedules import Linear, Schedule, current, scheduled

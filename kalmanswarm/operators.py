@@ -14,11 +14,11 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import as_array
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.box import clip_inside, first_outside
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._paths import resolved
+from kalmanswarm._util.checks import as_array
+from kalmanswarm._util.paths import resolved
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 
 __all__ = [

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 import numpy as np
 
-from kalmanswarm import _printing
 from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._util import printing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,10 +135,10 @@ class Result:
             >>> [text.get_text() for text in ax.get_legend().get_texts()]
             ['skf (1,500 evaluations)', 'pso (1,500 evaluations)']
         """
-        from kalmanswarm import _drawing  # matplotlib is slow to import
+        from kalmanswarm._util import drawing  # matplotlib is slow to import
 
         curve = self.history_nfev, self.history, self.history_found_by
-        return _drawing.history(_drawing.axes_or_new(ax), *curve, self._spent())
+        return drawing.history(drawing.axes_or_new(ax), *curve, self._spent())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Through the constructor, whose defaults serve for what an older pickle lacks.
@@ -172,4 +172,4 @@ class Result:
             shown["x"] = np.array2string(self.x, separator=", ", threshold=50)
         if spent := self._spent().items():
             shown["nfev_by_member"] = ", ".join(f"{name}: {count:,}" for name, count in spent)
-        return _printing.table(shown)
+        return printing.table(shown)

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from kalmanswarm._checks import number, setting
+from kalmanswarm._util.checks import number, setting
 from kalmanswarm.swarm import Swarm
 
 __all__ = ["Exponential", "Geometric", "Linear", "Schedule", "Step"]

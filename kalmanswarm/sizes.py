@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import attrs
 
-from kalmanswarm._checks import count, number, setting
+from kalmanswarm._util.checks import count, number, setting
 
 __all__ = ["FromBudget", "Logarithmic", "PerDimension", "SizeRule", "SquareRoot"]
 

@@ -5,10 +5,10 @@ import math
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, fits, setting
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, fits, setting
 from kalmanswarm.operators import Topology, conform_indices
 from kalmanswarm.swarm import Memory, Outcome, Swarm
 

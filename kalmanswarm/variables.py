@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import attrs
 
-from kalmanswarm._checks import flag
+from kalmanswarm._util.checks import flag
 
 __all__ = ["Choice", "Integer", "Real"]
 

@@ -30,8 +30,10 @@ def frozen(swarm):
 def nothing_skipped():
     """Have the engine call the neutral operators too, and those that the estimator ignores."""
     with (
-        mock.patch.dict("kalmanswarm._engine.loop._SKIPPED", clear=True),
-        mock.patch("kalmanswarm._engine.loop._test_for_ignored_inputs", return_value=None),
+        mock.patch.dict("kalmanswarm._solvers.population.steps._SKIPPED", clear=True),
+        mock.patch(
+            "kalmanswarm._solvers.population.steps._test_for_ignored_inputs", return_value=None
+        ),
     ):
         yield
 

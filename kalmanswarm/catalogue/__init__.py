@@ -4,7 +4,7 @@ Each is a function, called a recipe, that takes the population size and any othe
 returns an `Algorithm` or a hybrid to give to `minimize`.
 """
 
-from kalmanswarm._recipes import RECIPES
+from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.catalogue._auto import auto
 from kalmanswarm.catalogue._binary import angle_modulated_skf, binary_skf, distance_evaluated_skf
 from kalmanswarm.catalogue._ensembles import cma_es, ensemble_kalman_swarm, lshade

@@ -2,13 +2,13 @@
 
 import functools
 
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.acceptance import IfBetter
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.catalogue._ensembles import ensemble_kalman_swarm, lshade
 from kalmanswarm.catalogue._local import local_model
 from kalmanswarm.estimators import CovarianceAdaptation, Crossover, SuccessGain
 from kalmanswarm.hybrids import Chain, Select, When
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.measurements import Elite
 from kalmanswarm.predictors import Difference
 from kalmanswarm.resamplers import Shrink

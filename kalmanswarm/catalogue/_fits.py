@@ -1,12 +1,12 @@
 """Algorithms for least-squares fits, which use the individual residuals."""
 
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.boundaries import Clip
 from kalmanswarm.catalogue._ensembles import lshade
 from kalmanswarm.equalities import Unaided
 from kalmanswarm.estimators import KalmanInversion
 from kalmanswarm.hybrids import Chain
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.sizes import FromBudget, SizeRule
 
 

@@ -1,6 +1,6 @@
 """The usual partners in a hybrid: differential evolution, a genetic algorithm and grey wolves."""
 
-from kalmanswarm._checks import choice, number
+from kalmanswarm._util.checks import choice, number
 from kalmanswarm.acceptance import Fittest, IfBetter
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.boundaries import Clip

@@ -5,10 +5,10 @@ import math
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, number, setting
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.jit import summing_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, number, setting
 from kalmanswarm.equalities._linear import orthonormal_rows, rounded
 from kalmanswarm.equalities._shortest import add, dot, shortest_step
 from kalmanswarm.equalities._unaided import Wrapper, graded

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import number, setting
 from kalmanswarm.equalities._unaided import Wrapper, graded
 from kalmanswarm.outputs import Outputs, joined
 from kalmanswarm.swarm import Memory, Outcome, Swarm

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import instance, setting
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import instance, setting
 from kalmanswarm.operators import EqualityRule, conform
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Memory, Swarm

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, instance, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, instance, setting
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Memory, Outcome, Swarm
 

@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, fits, flag, number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_summing_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, fits, flag, number, setting
 from kalmanswarm.estimators._anchor import Anchor, is_within_reach, spread_about_best
 from kalmanswarm.estimators._belief import BELIEF, start_belief, update_belief
 from kalmanswarm.estimators._fold import place, unfold

@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import choice, fits, number, setting
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import choice, fits, number, setting
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Memory, Swarm
 

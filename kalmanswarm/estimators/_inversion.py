@@ -5,9 +5,9 @@ import sys
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, flag, number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, flag, number, setting
 from kalmanswarm.estimators._descent import Descent
 from kalmanswarm.estimators._linear_model import outputs_of
 from kalmanswarm.operators import Estimator

@@ -6,10 +6,10 @@ import sys
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, fits, instance, number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
+from kalmanswarm._util.checks import count, fits, instance, number, setting
 from kalmanswarm.operators import Estimator, conform
 from kalmanswarm.swarm import Memory, Outcome, Swarm
 

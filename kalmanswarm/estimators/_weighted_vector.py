@@ -4,10 +4,10 @@ import math
 
 import attrs
 
-from kalmanswarm._checks import flag, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import summing_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import flag, setting
 from kalmanswarm.operators import Estimator
 from kalmanswarm.schedules import Schedule, current, scheduled
 from kalmanswarm.swarm import Memory, Swarm

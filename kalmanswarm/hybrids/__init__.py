@@ -3,7 +3,7 @@
 A hybrid is accepted wherever an `Algorithm` is, including as a member of another hybrid.
 """
 
-from kalmanswarm._teams import Hybrid, Team, Turn
+from kalmanswarm.hybrids._base import Hybrid, Team, Turn
 from kalmanswarm.hybrids._chain import Chain
 from kalmanswarm.hybrids._islands import Islands
 from kalmanswarm.hybrids._portfolio import Portfolio

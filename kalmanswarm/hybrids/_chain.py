@@ -6,9 +6,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, flag, number, setting
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._teams import Hybrid, Team, Turn
+from kalmanswarm._util.checks import count, flag, number, setting
+from kalmanswarm.hybrids._base import Hybrid, Team, Turn
 from kalmanswarm.sizes import SizeRule
 from kalmanswarm.swarm import Memory
 

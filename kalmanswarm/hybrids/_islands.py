@@ -2,9 +2,9 @@
 
 import attrs
 
-from kalmanswarm._checks import count, instance, setting
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._teams import Hybrid, Team, Turn
+from kalmanswarm._util.checks import count, instance, setting
+from kalmanswarm.hybrids._base import Hybrid, Team, Turn
 from kalmanswarm.operators import Topology
 from kalmanswarm.swarm import Known, Memory
 from kalmanswarm.topologies import Ring, neighbour_table

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, number, setting
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._teams import Hybrid, Team, Turn
+from kalmanswarm._util.checks import count, number, setting
+from kalmanswarm.hybrids._base import Hybrid, Team, Turn
 from kalmanswarm.swarm import Memory
 
 _CATCHING_UP = 0.25  # the reward for improving only on the member's own best

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import attrs
 
-from kalmanswarm._checks import flag, instance, number, setting
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._teams import Hybrid, Situation, Team, Turn, suited
+from kalmanswarm._util.checks import flag, instance, number, setting
+from kalmanswarm.hybrids._base import Hybrid, Situation, Team, Turn, suited
 from kalmanswarm.swarm import Memory
 
 

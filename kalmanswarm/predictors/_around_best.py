@@ -4,10 +4,10 @@ import math
 
 import attrs
 
-from kalmanswarm._checks import number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import number, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Swarm
 

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import fits, number, setting
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
+from kalmanswarm._util.checks import fits, number, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Outcome, Swarm
 

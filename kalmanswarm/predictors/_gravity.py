@@ -6,10 +6,10 @@ import sys
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import number, setting
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import summing_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import number, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Swarm
 

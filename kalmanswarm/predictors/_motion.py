@@ -6,10 +6,10 @@ from typing import Self
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import instance, number, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import instance, number, setting
 from kalmanswarm.operators import Predictor, Topology
 from kalmanswarm.schedules import Geometric, Schedule, current, scheduled
 from kalmanswarm.swarm import Memory, Swarm

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import count, fits, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, fits, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Swarm
 

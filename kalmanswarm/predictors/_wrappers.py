@@ -4,10 +4,10 @@ import math
 
 import attrs
 
-from kalmanswarm._checks import instance, setting
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import instance, setting
 from kalmanswarm.operators import Predictor, conform
 from kalmanswarm.schedules import Schedule, current, scheduled
 from kalmanswarm.swarm import Memory, Swarm

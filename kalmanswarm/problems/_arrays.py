@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kalmanswarm._checks import as_array, real_if_close
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._util.checks import as_array, real_if_close
 
 
 def real_array(name: str, value: Any) -> Floats:

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from kalmanswarm import _checks
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import kernel, summing_kernel
 from kalmanswarm._numerics.vecmath import haversine_turns
+from kalmanswarm._util import checks
 from kalmanswarm.problems._problem import BuiltinProblem, Problem
 
 
@@ -37,8 +37,8 @@ def _batch_named(name: str) -> _Batch:
 
 
 def _problem(fill: Any, dim: int, reach: float, optimum: float = 0.0, least: int = 1) -> Problem:
-    name, dim = fill.__name__.lstrip("_"), _checks.count("dim", dim, least)
-    _checks.fits(f"dim={dim}", dim, "use fewer dimensions")
+    name, dim = fill.__name__.lstrip("_"), checks.count("dim", dim, least)
+    checks.fits(f"dim={dim}", dim, "use fewer dimensions")
     bounds = np.tile([-reach, reach], (dim, 1))
     return BuiltinProblem(
         f"{name}-{dim}d", _Batch(fill), bounds, 0.0, np.full(dim, optimum), f"{name}({dim})"
@@ -256,7 +256,7 @@ def schaffer_f6(dim: int = 2) -> Problem:
         >>> round(schaffer_f6()([3, 4]), 4)
         0.8993
     """
-    if _checks.count("dim", dim) != 2:
+    if checks.count("dim", dim) != 2:
         raise ValueError(f"dim must be 2, as Schaffer's F6 is two-dimensional, got {dim!r}")
     return _problem(_schaffer_f6, dim, 100)
 

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalmanswarm import _checks
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._util import checks
 from kalmanswarm.problems._arrays import constant, fingerprint, real_array
 
 BatchFunction: TypeAlias = Callable[[Floats], Floats]
@@ -18,7 +18,7 @@ _SHIFT_STREAM, _ROTATION_STREAM = 0x5348, 0x524F
 
 
 def _name(value: str) -> str:
-    return _checks.instance("name", value, str)
+    return checks.instance("name", value, str)
 
 
 def _box(value: ArrayLike) -> Floats:
@@ -62,7 +62,7 @@ class Problem:
     name: str = attrs.field(converter=_name)
     function: BatchFunction = attrs.field(validator=attrs.validators.is_callable())
     bounds: Floats = attrs.field(converter=_box)
-    optimal_value: float = _checks.setting(_checks.number, default=0.0)
+    optimal_value: float = checks.setting(checks.number, default=0.0)
     optimum: Floats | None = attrs.field(default=None, converter=_point)
 
     def __attrs_post_init__(self) -> None:
@@ -147,7 +147,7 @@ class Problem:
             (1.0, 2.0)
         """
         centre = self._known_optimum("rotated")
-        _checks.fits(f"a rotation of {self.name}", self.dim**2, "use fewer dimensions")
+        checks.fits(f"a rotation of {self.name}", self.dim**2, "use fewer dimensions")
         rng = _generator("rotated", "matrix", matrix, seed, _ROTATION_STREAM)
         if rng is not None:
             return self._moved("rotated", f"seed={seed}", centre, _random_rotation(rng, self.dim))
@@ -248,7 +248,7 @@ def _generator(
             f"{method} takes either an array, as {method}({name}), or a seed, as "
             f"{method}(seed=1); got {name}={array!r} and seed={seed!r}"
         )
-    return None if seed is None else np.random.default_rng([_checks.count("seed", seed, 0), stream])
+    return None if seed is None else np.random.default_rng([checks.count("seed", seed, 0), stream])
 
 
 def _random_rotation(rng: "np.random.Generator", dim: int) -> Floats:

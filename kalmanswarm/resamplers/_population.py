@@ -2,10 +2,10 @@
 
 import attrs
 
-from kalmanswarm._checks import count, instance, number, setting
 from kalmanswarm._numerics.arrays import Indices
 from kalmanswarm._numerics.collapse import are_level, are_together
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import count, instance, number, setting
 from kalmanswarm.operators import Resampler
 from kalmanswarm.swarm import Memory, Swarm
 

@@ -6,10 +6,10 @@ from abc import abstractmethod
 import attrs
 import numpy as np
 
-from kalmanswarm._checks import instance, setting
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._util.checks import instance, setting
 from kalmanswarm.likelihoods import AdaptiveBoltzmann
 from kalmanswarm.operators import Likelihood, Resampler, conform
 from kalmanswarm.schedules import Schedule, current, scheduled

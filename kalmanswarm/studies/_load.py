@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._ablating.ablation import Ablation
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._importing import foreign
@@ -60,7 +60,7 @@ def load_results(
         >>> ks.load_results(runs).summary()["mean"].tolist()
         [4.0]
     """
-    maximize = _checks.flag("maximize", maximize)
+    maximize = checks.flag("maximize", maximize)
     is_folder = isinstance(path, str | os.PathLike) and Path(path).expanduser().is_dir()
     if is_folder and (advice := foreign.advice(Path(path).expanduser())):
         raise IsADirectoryError(advice)

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from runs import BOX, CENTRE, bowl, finish
 
 import kalmanswarm as ks
-from kalmanswarm._engine.checkpoint import FORMAT_VERSION
+from kalmanswarm._run.checkpoint import FORMAT_VERSION
 
 DATA = Path(__file__).parents[1] / "data"
 OPTIONS = {"max_evals": 60, "seed": 1, "record": 2}

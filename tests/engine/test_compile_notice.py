@@ -4,7 +4,7 @@ import numba
 import pytest
 
 import kalmanswarm as ks
-from kalmanswarm._running import watchers
+from kalmanswarm._api import callbacks as watchers
 
 
 def compile_a_kernel(module="kalmanswarm.predictors"):

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import NonlinearConstraint
 
 import kalmanswarm as ks
-from kalmanswarm._engine.noise import pool
+from kalmanswarm._run.final import pool
 
 BOX = [(-5, 5)] * 4
 SMALL_PSO = ks.catalogue.constriction_pso(size=10)

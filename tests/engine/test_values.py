@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_equal
 from runs import BOX, CENTRE, Logged, assert_same_result, before_rounding_steers, bowl, checked_run
 
 import kalmanswarm as ks
-from kalmanswarm._teams import leaves
+from kalmanswarm.hybrids._base import leaves
 
 pytestmark = pytest.mark.filterwarnings("error")
 

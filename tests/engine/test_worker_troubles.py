@@ -16,7 +16,7 @@ from inventory import HOST
 from runs import BOX, never
 
 import kalmanswarm as ks
-from kalmanswarm._running import workers as workers_module
+from kalmanswarm._evaluation import workers as workers_module
 
 STARTS = [[2, 10, 0], [0, 10, 0], [1, 10, 0]]
 

@@ -10,7 +10,7 @@ from runs import finish
 from scipy.optimize import LinearConstraint, rosen
 
 import kalmanswarm as ks
-from kalmanswarm._engine.arrivals import admit
+from kalmanswarm._solvers.population.arrivals import admit
 from kalmanswarm.estimators._fold import place, unfold
 
 BELIEF = "ensemble_kalman_swarm"

@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import kalmanswarm as ks
-from kalmanswarm._engine import repeats
 from kalmanswarm._numerics.point_index import PointIndex
+from kalmanswarm._solvers import free_repeats as repeats
 from kalmanswarm.hybrids import Chain, Islands
 from kalmanswarm.predictors import Greedy, Noisy, PSOMove, Sometimes
 from kalmanswarm.schedules import Geometric, Step

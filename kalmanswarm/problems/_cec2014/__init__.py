@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.problems._arrays import fingerprint
 from kalmanswarm.problems._cec2014 import files
 from kalmanswarm.problems._cec2014.function import SuiteFunction, tabulate
@@ -36,7 +36,7 @@ def cec2014(number: int, dim: int, data: str | os.PathLike[str] | None = None) -
         >>> problem.name, problem(problem.optimum), round(problem([0] * 10), 6)
         ('cec2014-f23-10d', 2300.0, 2500.0)
     """
-    number, dim = _checks.count("number", number), _checks.count("dim", dim)
+    number, dim = checks.count("number", number), checks.count("dim", dim)
     if number not in FUNCTIONS:
         raise ValueError(f"number must be from 1 to 30, got {number}")
     if dim not in DIMENSIONS:

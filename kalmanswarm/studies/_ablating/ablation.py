@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._ablating import spending, wording
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._ablating.effects import LOG_ERROR, effects, responses, solved_shares
@@ -70,7 +70,7 @@ class Ablation(Results):
                 over the problems.
             alpha: The significance level of the tests. The confidence level is 1 − alpha.
         """
-        by_problem = _checks.flag("by_problem", by_problem)
+        by_problem = checks.flag("by_problem", by_problem)
         return effects(
             self._scores, self._contents.records, self._design, checked_alpha(alpha), by_problem
         )

@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
-from kalmanswarm._teams import Hybrid, leaves, suited
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, leaves, suited
 from kalmanswarm.studies._ablating.ablation import Ablation
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._ablating.factorial import factorial

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kalmanswarm._teams import Hybrid, read_algorithm
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, read_algorithm
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.variants import Variants, is_whole, label_of, varied
 from kalmanswarm.studies._executing.names import checked_name

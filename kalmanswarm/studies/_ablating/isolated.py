@@ -5,9 +5,9 @@ from typing import Any
 import attrs
 from numpy.typing import ArrayLike
 
-from kalmanswarm._checks import instance, setting
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._teams import Hybrid, Team, Turn
+from kalmanswarm._util.checks import instance, setting
+from kalmanswarm.hybrids._base import Hybrid, Team, Turn
 from kalmanswarm.studies._ablating.rehearsal import quietly, rehearse
 from kalmanswarm.swarm import Known, Memory
 

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator
 import attrs
 from numpy.typing import ArrayLike
 
-from kalmanswarm._checks import warn
-from kalmanswarm._teams import Hybrid, leaves
+from kalmanswarm._util.checks import warn
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.equalities import Unaided
+from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.operators import Operator, Predictor
 from kalmanswarm.predictors import Greedy, Identity, Sometimes
 from kalmanswarm.studies._ablating.design import Contrast, Design

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.effects import responses
 from kalmanswarm.studies._ablating.variants import Variants, changes_between, label_of, varied

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._teams import Hybrid, leaves
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.operators import Measurement, Predictor
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.isolated import Isolated

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kalmanswarm._api.optimizer import Optimizer
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._running.optimizer import Optimizer
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 
 
 def rehearse(

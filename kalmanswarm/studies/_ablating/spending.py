@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kalmanswarm._paths import settings_of
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._util.paths import settings_of
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.operators import Operator
 from kalmanswarm.schedules import Schedule
 from kalmanswarm.studies._ablating.design import Design

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
-from kalmanswarm._recipes import RECIPES
-from kalmanswarm._teams import Hybrid, leaves
+from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.studies._storing.describe import Description
 from kalmanswarm.studies._storing.store import Store
 

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from kalmanswarm._paths import settings_of
-from kalmanswarm._recipes import RECIPES
-from kalmanswarm._teams import Hybrid, read_algorithm
+from kalmanswarm._util.paths import settings_of
+from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids import Chain
+from kalmanswarm.hybrids._base import Hybrid, read_algorithm
 from kalmanswarm.operators import Operator
 from kalmanswarm.studies._storing.describe import brief, configuration, same
 from kalmanswarm.studies._storing.records import Configuration

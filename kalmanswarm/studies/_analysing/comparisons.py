@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._analysing import intervals, statistics
 from kalmanswarm.studies._analysing.pairing import Samples
 from kalmanswarm.studies._analysing.scores import Scores
@@ -20,7 +20,7 @@ _A12 = ["a12", "a12_low", "a12_high"]
 
 
 def checked_alpha(alpha: Any) -> float:
-    return _checks.number("alpha", alpha, 0, 0.5, above=True)
+    return checks.number("alpha", alpha, 0, 0.5, above=True)
 
 
 def rivals(
@@ -43,7 +43,7 @@ def rivals(
 
 
 def per_problem(scores: Scores, reference: str | None, alpha: float, family: str) -> pd.DataFrame:
-    _checks.choice("family", family, ("table", "problem", "none"))
+    checks.choice("family", family, ("table", "problem", "none"))
     chosen, others, comparisons = rivals(scores, reference)
     samples = {other: scores.samples(other, chosen) for other in others}
     rows = []
@@ -86,7 +86,7 @@ def pooled_samples(scores: Scores, first: int, second: int) -> list[Samples]:
 def across_problems(
     scores: Scores, reference: str | None, alpha: float, statistic: str
 ) -> pd.DataFrame:
-    _checks.choice("statistic", statistic, ("mean", "median", "a12"))
+    checks.choice("statistic", statistic, ("mean", "median", "a12"))
     if statistic != "a12":
         scores.check(statistic)
     chosen, others, comparisons = rivals(scores, reference, published=statistic != "a12")

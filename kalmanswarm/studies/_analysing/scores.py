@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from kalmanswarm import _checks
 from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._util import checks
 from kalmanswarm.studies._analysing import intervals, statistics
 from kalmanswarm.studies._analysing.errors import SOLVED, directions, undershoots
 from kalmanswarm.studies._analysing.levelling import Typical, drawn
@@ -48,7 +48,7 @@ class Scores:
         places, shared = places_of(rows, columns, frame, len(problems))
         shape = len(algorithms), len(problems), int(places.max(initial=-1)) + 1
         what = "a grid of {:,} algorithms, {:,} problems and {:,} runs".format(*shape)
-        _checks.fits(what, math.prod(shape), "select fewer")
+        checks.fits(what, math.prod(shape), "select fewer")
         values = np.full(shape, np.nan)
         values[rows, columns, places] = run_scores(contents, frame).fillna(np.inf)
         optimal, tolerance = (
@@ -96,7 +96,7 @@ class Scores:
         return len(self.algorithms) == 1 or bool(2 * complete >= self.counts.min())
 
     def index(self, argument: str, algorithm: Any) -> int:
-        return self.algorithms.index(_checks.choice(argument, algorithm, tuple(self.algorithms)))
+        return self.algorithms.index(checks.choice(argument, algorithm, tuple(self.algorithms)))
 
     def among(self, algorithms: list[int]) -> "Scores":
         names = [self.algorithms[index] for index in algorithms]
@@ -175,7 +175,7 @@ class Scores:
         return {}
 
     def check(self, statistic: str) -> None:
-        _checks.choice("statistic", statistic, ("mean", "median"))
+        checks.choice("statistic", statistic, ("mean", "median"))
         if statistic == "median" and len(self.with_runs) < len(self.algorithms):
             raise ValueError(
                 "statistic='median' needs a median, and the published results have only the column "

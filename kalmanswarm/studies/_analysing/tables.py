@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from kalmanswarm import _checks
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._util import checks
 from kalmanswarm.studies._analysing import comparisons
 from kalmanswarm.studies._analysing.comparisons import ALPHA, checked_alpha
 from kalmanswarm.studies._analysing.errors import runs_table
@@ -66,7 +66,7 @@ class Tables:
             tolerance: The largest error that counts as a success. By default it is the study's
                 tolerance, or 1e-8 if the study has none.
         """
-        tolerance = None if tolerance is None else _checks.number("tolerance", tolerance, 0)
+        tolerance = None if tolerance is None else checks.number("tolerance", tolerance, 0)
         return summary(self._contents, self._scores, self._frame, tolerance)
 
     def compare(
@@ -174,7 +174,7 @@ class Tables:
                 True or False.
         """
         table = members_by_run(self._contents)
-        return table if _checks.flag("by_run", by_run) else members_summary(table)
+        return table if checks.flag("by_run", by_run) else members_summary(table)
 
     def configuration(self) -> pd.DataFrame:
         """The stored settings of all algorithms and problems, with a row for each setting.
@@ -231,9 +231,9 @@ class Tables:
         return self._default_reference if reference is None else reference
 
     def _finished(self, algorithm: str, problem: str, run: int, needed: str) -> Record:
-        _checks.choice("algorithm", algorithm, tuple(self.algorithms))
-        _checks.choice("problem", problem, tuple(self.problems))
-        record = self._by_key.get((algorithm, problem, _checks.count("run", run, 0)))
+        checks.choice("algorithm", algorithm, tuple(self.algorithms))
+        checks.choice("problem", problem, tuple(self.problems))
+        record = self._by_key.get((algorithm, problem, checks.count("run", run, 0)))
         if record is None or record.failure is not None:
             fate = "was never done" if record is None else f"failed with {record.failure}"
             raise ValueError(f"run {run} of {algorithm!r} on {problem!r} {fate}")
@@ -245,7 +245,7 @@ class Tables:
         def chosen(argument: str, names: Iterable[str] | None) -> list[str]:
             known = tuple(getattr(self, argument))
             names = known if names is None else [names] if isinstance(names, str) else names
-            return [_checks.choice(f"each of {argument}", name, known) for name in names]
+            return [checks.choice(f"each of {argument}", name, known) for name in names]
 
         return self._contents.subset(chosen("algorithms", algorithms), chosen("problems", problems))
 

@@ -4,12 +4,12 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kalmanswarm import _checks
-from kalmanswarm._running.optimizer import Optimizer
-from kalmanswarm._running.watchers import someone_is_watching
-from kalmanswarm._running.workers import check_processes
-from kalmanswarm._teams import Hybrid, Situation, read_algorithm
+from kalmanswarm._api.callbacks import someone_is_watching
+from kalmanswarm._api.optimizer import Optimizer
+from kalmanswarm._evaluation.workers import check_processes
+from kalmanswarm._util import checks
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, Situation, read_algorithm
 from kalmanswarm.sizes import SquareRoot
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.names import by_name, checked_name
@@ -52,8 +52,8 @@ def checked_options(n_jobs: Any, progress: Any, verify: Any) -> tuple[bool, bool
     if n_jobs is not None and not _is_worker_count(n_jobs):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}")
     check_processes("n_jobs", n_jobs or 1)
-    shown = someone_is_watching() if progress is None else _checks.flag("progress", progress)
-    return shown, _checks.flag("verify", verify)
+    shown = someone_is_watching() if progress is None else checks.flag("progress", progress)
+    return shown, checks.flag("verify", verify)
 
 
 def _is_worker_count(n_jobs: Any) -> bool:
@@ -61,7 +61,7 @@ def _is_worker_count(n_jobs: Any) -> bool:
 
 
 def checked_runs(runs: Any, algorithms: int, problems: int) -> int:
-    count = _checks.count("runs", runs)
+    count = checks.count("runs", runs)
     if (total := algorithms * problems * count) > MOST_RUNS:
         raise ValueError(
             f"runs={count} of {algorithms} algorithms on {problems} problems is {total:,} runs, "
@@ -78,9 +78,9 @@ def protocols_for(
             "give one budget, either max_evals (which is fairer) or max_iter; "
             f"got max_evals={max_evals!r} and max_iter={max_iter!r}"
         )
-    seed = _checks.count("seed", seed, 0)
-    max_iter = None if max_iter is None else _checks.count("max_iter", max_iter)
-    tolerance = None if tolerance is None else _checks.number("tolerance", tolerance, 0)
+    seed = checks.count("seed", seed, 0)
+    max_iter = None if max_iter is None else checks.count("max_iter", max_iter)
+    tolerance = None if tolerance is None else checks.number("tolerance", tolerance, 0)
     return {
         name: Protocol(seed, _budget(max_evals, problem), max_iter, tolerance)
         for name, problem in problems.items()
@@ -90,8 +90,8 @@ def protocols_for(
 def _budget(max_evals: Any, problem: StudyProblem) -> int | None:
     if callable(max_evals):
         dim = len(problem.bounds)
-        return _checks.count(f"max_evals({dim})", max_evals(dim))
-    return None if max_evals is None else _checks.count("max_evals", max_evals)
+        return checks.count(f"max_evals({dim})", max_evals(dim))
+    return None if max_evals is None else checks.count("max_evals", max_evals)
 
 
 def checked_situation(problem: StudyProblem, protocol: Protocol) -> Situation:

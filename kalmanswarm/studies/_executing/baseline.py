@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kalmanswarm._evaluation.values import many_values, one_value, residuals_of, sums_of_squares
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._running.values import many_values, one_value, residuals_of, sums_of_squares
 from kalmanswarm.problems import Problem
 from kalmanswarm.studies._executing.problems import StudyProblem
 

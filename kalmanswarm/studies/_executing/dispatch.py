@@ -7,8 +7,8 @@ from typing import Any
 
 import joblib
 
-from kalmanswarm._running.tasks import Task
-from kalmanswarm._running.watchers import noting_compilation
+from kalmanswarm._api.callbacks import noting_compilation
+from kalmanswarm._evaluation.tasks import Task
 from kalmanswarm.studies._executing.blas import one_thread
 from kalmanswarm.studies._executing.perform import Job, perform
 from kalmanswarm.studies._executing.probes import Probe

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from kalmanswarm._engine.declared import Variables, read_variables
-from kalmanswarm._engine.kinds import new_run
-from kalmanswarm._engine.noise.race import mean_and_error
-from kalmanswarm._engine.settings import Settings
-from kalmanswarm._engine.space import Space
+from kalmanswarm._api.callbacks import Callback, Watcher
+from kalmanswarm._api.driver import PARTIAL_RESULT_NOTE, Driver
+from kalmanswarm._api.interrupts import is_interrupt
+from kalmanswarm._api.minimize import evaluator_for
+from kalmanswarm._evaluation.values import many_values, one_value
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._running.driver import PARTIAL_RESULT_NOTE, Driver
-from kalmanswarm._running.interrupts import is_interrupt
-from kalmanswarm._running.minimize import evaluator_for
-from kalmanswarm._running.values import many_values, one_value
-from kalmanswarm._running.watchers import Callback, Watcher
-from kalmanswarm._teams import Hybrid, leaves
+from kalmanswarm._problem.declaration import Variables, read_variables
+from kalmanswarm._problem.space import Space
+from kalmanswarm._run.final.race import mean_and_error
+from kalmanswarm._run.kinds import new_run
+from kalmanswarm._run.settings import Settings
 from kalmanswarm._version import __version__
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.result import Result, State
 from kalmanswarm.studies._executing.baseline import Baseline, Referee
 from kalmanswarm.studies._executing.blas import one_thread

@@ -9,12 +9,18 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from kalmanswarm._constraints import ReturnedConstraint
-from kalmanswarm._engine.constraints import USUAL_TOLERANCE, function_of, read_constraints
-from kalmanswarm._engine.translation import OfPoints
+from kalmanswarm._api.interrupts import is_interrupt
+from kalmanswarm._evaluation.values import (
+    many_values,
+    one_value,
+    pair,
+    residuals_of,
+    sums_of_squares,
+)
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._running.interrupts import is_interrupt
-from kalmanswarm._running.values import many_values, one_value, pair, residuals_of, sums_of_squares
+from kalmanswarm._problem.constraint_kinds import ReturnedConstraint
+from kalmanswarm._problem.constraints import USUAL_TOLERANCE, function_of, read_constraints
+from kalmanswarm._problem.translation import OfPoints
 from kalmanswarm.studies._executing.problems import StudyProblem
 from kalmanswarm.studies._storing.records import Record, unpack, unpack_curve
 

@@ -9,14 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from kalmanswarm import _checks
-from kalmanswarm._engine.bounds import read_bounds
-from kalmanswarm._engine.constraints import read_constraints
-from kalmanswarm._engine.declared import Variables, read_variables
-from kalmanswarm._engine.equalities import equal_rows
-from kalmanswarm._engine.space import Space
+from kalmanswarm._api.arguments import read_args
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._running.arguments import read_args
+from kalmanswarm._problem.bounds import read_bounds
+from kalmanswarm._problem.constraints import read_constraints
+from kalmanswarm._problem.declaration import Variables, read_variables
+from kalmanswarm._problem.space import Space
+from kalmanswarm._solvers.population.equalities import equal_rows
+from kalmanswarm._util import checks
 from kalmanswarm.problems import Problem
 from kalmanswarm.problems._problem import is_built_in
 from kalmanswarm.studies._executing.names import by_name, checked_name
@@ -179,7 +179,7 @@ def _convert(item: Any, name: str | None) -> StudyProblem:
     optimal, args = options.get("optimal_value"), options.get("args", ())
     x0, scale = options.get("x0"), options.get("scale")
     true_value = options.get("true_value")
-    noisy = _checks.flag(f"noisy of {name!r}", options.get("noisy", true_value is not None))
+    noisy = checks.flag(f"noisy of {name!r}", options.get("noisy", true_value is not None))
     if true_value is not None and not (callable(true_value) and noisy):
         raise TypeError(
             f"true_value of {name!r} must be the objective without its noise, for a noisy problem; "
@@ -196,19 +196,19 @@ def _convert(item: Any, name: str | None) -> StudyProblem:
         name,
         function,
         space.points(np.array([space.lower, space.upper])).T if space.is_open else box,
-        None if optimal is None else _checks.number(f"optimal_value of {name!r}", optimal),
-        _checks.flag(f"vectorized of {name!r}", options.get("vectorized", False)),
+        None if optimal is None else checks.number(f"optimal_value of {name!r}", optimal),
+        checks.flag(f"vectorized of {name!r}", options.get("vectorized", False)),
         read_args(function, args),
         options.get("constraints"),
         options.get("integrality"),
-        _checks.flag(f"least_squares of {name!r}", options.get("least_squares", False)),
+        checks.flag(f"least_squares of {name!r}", options.get("least_squares", False)),
         declared,
         variables,
         x0,
         scale,
         noisy,
         true_value,
-        _checks.flag(f"maximize of {name!r}", options.get("maximize", False)),
+        checks.flag(f"maximize of {name!r}", options.get("maximize", False)),
     )
 
 

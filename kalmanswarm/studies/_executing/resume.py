@@ -4,9 +4,9 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
-from kalmanswarm._checks import warn
-from kalmanswarm._teams import Hybrid, leaves
+from kalmanswarm._util.checks import warn
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.blas import one_thread
 from kalmanswarm.studies._executing.probes import Evidence, Probe, Unverifiable

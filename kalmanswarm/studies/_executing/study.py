@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from kalmanswarm._teams import Hybrid, Situation
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, Situation
 from kalmanswarm.studies._executing import arguments, dispatch, resume
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.perform import Job

@@ -4,7 +4,7 @@ import collections
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._importing.sheets import Sheet, folded, heading, name_of
 
 # Other headings that can mean only one thing. A column's own name always comes first.
@@ -22,11 +22,11 @@ SYNONYMS = {
 
 
 def checked_columns(columns: Any, fields: Sequence[str]) -> dict[str, str | None]:
-    given = {} if columns is None else _checks.instance("columns", columns, Mapping)
+    given = {} if columns is None else checks.instance("columns", columns, Mapping)
     for field, name in given.items():
-        _checks.choice("each key of columns", field, tuple(fields))
+        checks.choice("each key of columns", field, tuple(fields))
         if name is not None:
-            _checks.instance(f"columns[{field!r}]", name, str)
+            checks.instance(f"columns[{field!r}]", name, str)
     return dict(given)
 
 

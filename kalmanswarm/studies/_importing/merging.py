@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kalmanswarm import _checks
-from kalmanswarm._engine.declared import as_numpy_1_prints
+from kalmanswarm._problem.declaration import as_numpy_1_prints
+from kalmanswarm._util import checks
 from kalmanswarm.studies._importing.sheets import folded
 from kalmanswarm.studies._storing.records import Configuration, Contents, Record, numeric
 
@@ -36,7 +36,7 @@ def renamed(contents: Contents, algorithms: Any, problems: Any) -> Contents:
 def _new_names(argument: str, given: Any, old: list[str], marked: set[str]) -> dict[str, str]:
     if isinstance(given, Mapping):
         for name in given:
-            _checks.choice(f"each key of {argument}", name, tuple(old))
+            checks.choice(f"each key of {argument}", name, tuple(old))
     elif given is not None and not callable(given):
         raise TypeError(f"{argument} must be a dict of new names or a function, got {given!r}")
     rename: Callable[[str], Any] = (

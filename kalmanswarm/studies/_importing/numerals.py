@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._importing.sheets import Sheet
 
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—"])
@@ -54,7 +54,7 @@ class Numerals:
     @classmethod
     def of(cls, sheet: Sheet, cells: Iterable[Any], given: str | None) -> "Numerals":
         if given is not None:
-            return cls(sheet, _checks.choice("decimal", given, (".", ",")))
+            return cls(sheet, checks.choice("decimal", given, (".", ",")))
         shown: set[str] = set()
         for cell in cells:
             if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in shown)):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import attrs
 import pandas as pd
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._importing import columns as headers
 from kalmanswarm.studies._importing.headings import (
     columns_by_algorithm,
@@ -46,7 +46,7 @@ def with_published(
     decimal: str | None,
 ) -> Contents:
     if measure is not None:
-        _checks.choice("measure", measure, ("error", "best"))
+        checks.choice("measure", measure, ("error", "best"))
     known = set(map(folded, contents.problems))
 
     sheet = read_sheet(table, encoding, functools.partial(_find_header, known))
@@ -98,7 +98,7 @@ def _remark(sheet: Sheet, labels: set[int], taken: set[int]) -> str:
         else:
             reason = "no numbers"
             if all(re.match(r"[-+−–]?\s*\.?\d", str(it)) for it in cells):
-                _checks.warn(
+                checks.warn(
                     f"{sheet.source}: {shown} is left out, since {cells[0]!r} cannot be read as a "
                     "number. If it holds means, write them as 1.5e-03 or 1.5e-03 ± 2e-04."
                 )

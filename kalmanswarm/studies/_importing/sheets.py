@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import attrs
 import pandas as pd
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._importing.formulas import unguarded
 from kalmanswarm.studies._storing.store import PathLike, as_path, holds_database
 
@@ -84,7 +84,7 @@ class Sheet:
         )
         if unlikely:
             raise ValueError(f"{opening}: save it as UTF-8, or pass its encoding, such as 'gbk'")
-        _checks.warn(
+        checks.warn(
             f"{opening}. If that name is right, pass encoding='cp1252'. If not, pass the file's "
             "true encoding."
         )
@@ -227,7 +227,7 @@ def _decoded(data: bytes, encoding: str | None, source: str) -> tuple[str, bool]
     marked = [name for mark, name in _MARKS.items() if data.startswith(mark)]
     zeros = [data[first:2000:2].count(0) for first in (0, 1)]
     if encoding is not None:
-        tried = [_checks.instance("encoding", encoding, str)]
+        tried = [checks.instance("encoding", encoding, str)]
     elif marked:
         tried = marked[:1]
     elif max(zeros) > 4 * min(zeros) + 4:  # Latin letters have a zero byte in UTF-16

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from kalmanswarm import _checks
-from kalmanswarm._drawing import axes_or_new
+from kalmanswarm._util import checks
+from kalmanswarm._util.drawing import axes_or_new
 from kalmanswarm.result import Result
 
 _GRID = 80
@@ -55,7 +55,7 @@ def animate_swarm(
     frames = trace.positions
     if not len(frames) or frames[0].shape[1] != 2:
         raise ValueError(f"result must come from a run in 2 dimensions, got {len(result.x)}")
-    interval = _checks.number("interval", interval, 0, above=True)
+    interval = checks.number("interval", interval, 0, above=True)
     bounds = getattr(fun, "bounds", None) if bounds is None else bounds
     visited = np.concatenate(frames)
     box = np.transpose([visited.min(0), visited.max(0)]) if bounds is None else np.array(bounds)

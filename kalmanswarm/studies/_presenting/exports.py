@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._importing.merging import is_maximised
 from kalmanswarm.studies._presenting import formats, latex_tables, paper_layout
 from kalmanswarm.studies._presenting.files import write
@@ -102,11 +102,11 @@ class Exports(Views):
 
     def _table(self, table: str | pd.DataFrame | None, reference: str | None) -> pd.DataFrame:
         if reference is not None:
-            name = _checks.choice("with a reference, table", table, _WITH_A_REFERENCE)
+            name = checks.choice("with a reference, table", table, _WITH_A_REFERENCE)
             return getattr(self, name)(reference)
         if isinstance(table, pd.DataFrame):
             return table
-        name = _checks.choice("table", self._TABLES[0] if table is None else table, self._TABLES)
+        name = checks.choice("table", self._TABLES[0] if table is None else table, self._TABLES)
         return self._runs() if name == "runs" else getattr(self, name)()
 
     def _runs(self) -> pd.DataFrame:

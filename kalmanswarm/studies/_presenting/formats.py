@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from kalmanswarm._printing import one_line
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._importing.formulas import guarded
 
 _MOST_LISTED = 5

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from kalmanswarm import _checks
-from kalmanswarm._printing import one_line
+from kalmanswarm._util import checks
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._presenting import latex
 from kalmanswarm.studies._presenting.latex import Box
 
@@ -30,10 +30,10 @@ class Caption(NamedTuple):
             raise ValueError(
                 f"label needs a caption, and may hold only letters, digits and :._-, got {label!r}"
             )
-        raw = _checks.flag("raw_caption", raw)
+        raw = checks.flag("raw_caption", raw)
         if caption is None:
             return None
-        _checks.instance("caption", caption, str)
+        checks.instance("caption", caption, str)
         return cls(caption if raw else latex.prose(one_line(caption)), label)
 
 

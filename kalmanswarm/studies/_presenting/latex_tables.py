@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from kalmanswarm._printing import one_line
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._presenting import latex, latex_pages
 from kalmanswarm.studies._presenting.formats import cells
 from kalmanswarm.studies._presenting.latex import Box

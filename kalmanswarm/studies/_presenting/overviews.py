@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from kalmanswarm._drawing import tidy
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._util.drawing import tidy
 from kalmanswarm.studies._presenting.plots import VERDICT_COLOURS, label_rows, verdict_legend
 
 

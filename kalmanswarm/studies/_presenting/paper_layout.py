@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from kalmanswarm._printing import one_line
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._presenting import formats, latex, latex_pages
 from kalmanswarm.studies._presenting.latex import Box
 from kalmanswarm.studies._presenting.latex_pages import Caption, Grid

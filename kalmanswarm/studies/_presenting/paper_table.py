@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from kalmanswarm import _checks
-from kalmanswarm._printing import one_line
+from kalmanswarm._util import checks
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._presenting import formats, paper_layout
 from kalmanswarm.studies._presenting.files import write
 
@@ -58,12 +58,12 @@ class PaperTable(pd.DataFrame):
         if options:
             return super().to_latex(buf, caption=caption, label=label, **options)
         if caption is not None:
-            _checks.instance("caption", caption, str)
+            checks.instance("caption", caption, str)
         if label is not None and not (caption and re.fullmatch(r"[\w:.-]+", str(label), re.ASCII)):
             raise ValueError(
                 f"label needs a caption, and may hold only letters, digits and :._-, got {label!r}"
             )
-        per_table = None if per_table is None else _checks.count("per_table", per_table)
+        per_table = None if per_table is None else checks.count("per_table", per_table)
         return _saved(paper_layout.tabulars(self, per_table, caption, label), buf)
 
     def to_markdown(self, buf: Any = None, **options: Any) -> Any:

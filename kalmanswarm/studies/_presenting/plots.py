@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from kalmanswarm._drawing import axes_or_new as axes_or_new
-from kalmanswarm._drawing import legend, style, tidy
 from kalmanswarm._numerics.arrays import Floats, Indices
-from kalmanswarm._printing import one_line
+from kalmanswarm._util.drawing import axes_or_new as axes_or_new
+from kalmanswarm._util.drawing import legend, style, tidy
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._analysing.errors import errors
 from kalmanswarm.studies._analysing.scores import Scores
 from kalmanswarm.studies._storing.records import Record, curve_grid, unpack_curve

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from kalmanswarm._drawing import legend, style
+from kalmanswarm._util.drawing import legend, style
 from kalmanswarm.studies._presenting.formats import Detail, html_table, paragraph
 from kalmanswarm.studies._presenting.plots import NARROW, is_narrow
 from kalmanswarm.studies._presenting.readable import readable

@@ -6,8 +6,8 @@ from pathlib import Path
 import attrs
 import pandas as pd
 
-from kalmanswarm._checks import count, warn
-from kalmanswarm._printing import one_line
+from kalmanswarm._util.checks import count, warn
+from kalmanswarm._util.printing import one_line
 from kalmanswarm.studies._analysing.comparisons import rivals
 from kalmanswarm.studies._importing import merging, published
 from kalmanswarm.studies._presenting import findings, formats, notes

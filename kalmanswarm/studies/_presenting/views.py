@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kalmanswarm import _checks
+from kalmanswarm._util import checks
 from kalmanswarm.studies._analysing.comparisons import (
     ALPHA,
     checked_alpha,
@@ -60,7 +60,7 @@ class Views(Tables):
             >>> table.loc["total +/=/−"].tolist(), table.loc["mean rank"].tolist()
             (['reference', '0/0/1'], ['1.00*', '2.00'])
         """
-        if _checks.count("digits", digits) > 17:
+        if checks.count("digits", digits) > 17:
             raise ValueError(f"digits must be at most 17, which is all a float has, got {digits!r}")
         cells, note = paper_cells(
             self._contents,
@@ -89,9 +89,9 @@ class Views(Tables):
         from kalmanswarm.studies._presenting import plots
 
         problem = self.problems[0] if problem is None else problem
-        index = self.problems.index(_checks.choice("problem", problem, tuple(self.problems)))
+        index = self.problems.index(checks.choice("problem", problem, tuple(self.problems)))
         runs = plots.by_algorithm(self._traced([problem]), self.algorithms)
-        members = member_names(self._contents) if _checks.flag("by_member", by_member) else {}
+        members = member_names(self._contents) if checks.flag("by_member", by_member) else {}
         return plots.convergence(plots.axes_or_new(ax), self._scores, index, runs, members)
 
     def plot_ranks(
@@ -119,7 +119,7 @@ class Views(Tables):
         from kalmanswarm.studies._presenting import plots
 
         ranks = self.ranks(alpha=alpha, statistic=statistic)
-        if _checks.choice("test", test, ("wilcoxon", "nemenyi")) == "wilcoxon":
+        if checks.choice("test", test, ("wilcoxon", "nemenyi")) == "wilcoxon":
             pairs = self._pairs if alpha == ALPHA else every_pair(self._scores, alpha)
             apart, title = plots.apart_in_pairs(ranks, pairs), plots.PAIRWISE
         else:
@@ -145,7 +145,7 @@ class Views(Tables):
         given = np.logspace(2, -8, 51) if targets is None else np.ravel(targets)
         if not len(given):
             raise ValueError("targets is empty: give at least one error to reach")
-        levels = np.array([_checks.number("each of targets", target, 0) for target in given])
+        levels = np.array([checks.number("each of targets", target, 0) for target in given])
         dims = {name: numeric(it, "dim") or np.nan for name, it in self._contents.problems.items()}
         records = self._traced(self.problems)
         return plots.ecdf(plots.axes_or_new(ax), self._scores, records, dims, levels)

@@ -14,8 +14,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from kalmanswarm._engine.declared import as_numpy_1_prints
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._problem.declaration import as_numpy_1_prints
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.operators import Operator
 from kalmanswarm.problems._problem import BuiltinProblem
 from kalmanswarm.studies._storing import bytecode

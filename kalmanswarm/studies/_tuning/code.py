@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kalmanswarm._paths import settings_of
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._util.paths import settings_of
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 
 
 def code_of(algorithm: Algorithm | Hybrid) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from kalmanswarm import acceptance, boundaries, estimators, measurements, predictors, resamplers
-from kalmanswarm._teams import Hybrid, leaves
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids import Islands
+from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.likelihoods import AdaptiveBoltzmann
 from kalmanswarm.operators import Operator
 from kalmanswarm.studies._executing.arguments import as_algorithm

@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.factorial import levels_of
 from kalmanswarm.studies._ablating.variants import label_of
 from kalmanswarm.studies._storing.describe import same

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 from tqdm import tqdm
 
-from kalmanswarm._running.watchers import noting_compilation
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._api.callbacks import noting_compilation
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.path import START
 from kalmanswarm.studies._executing import resume
 from kalmanswarm.studies._executing.arguments import checked_options

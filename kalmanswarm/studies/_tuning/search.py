@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._executing.arguments import MOST_RUNS
 from kalmanswarm.studies._tuning import proposals
 from kalmanswarm.studies._tuning.model import Model

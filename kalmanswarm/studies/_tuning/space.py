@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from kalmanswarm._paths import settings_of
-from kalmanswarm._recipes import RECIPES
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._util.paths import settings_of
+from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.variants import is_whole, varied
 from kalmanswarm.studies._executing.names import checked_name
 from kalmanswarm.studies._tuning.factors import Alternatives, checked_factors, read_factor

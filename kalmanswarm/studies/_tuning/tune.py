@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from kalmanswarm import _checks
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._util import checks
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._executing.arguments import MOST_RUNS, as_algorithm
 from kalmanswarm.studies._executing.problems import StudyProblem, study_problems
 from kalmanswarm.studies._presenting.formats import counted, listed
@@ -86,8 +86,8 @@ def tune(
         (True, True)
     """
     start = as_algorithm("algorithm", algorithm)
-    max_runs = _checks.count("max_runs", max_runs)
-    rng = np.random.default_rng(_checks.count("seed", seed, 0))
+    max_runs = checks.count("max_runs", max_runs)
+    rng = np.random.default_rng(checks.count("seed", seed, 0))
     everything, seen = _split(study_problems(problems), unseen, rng)
     if not (fewest := max(_FEWEST_RUNS, 4 * len(everything))) <= max_runs <= MOST_RUNS:
         raise ValueError(
@@ -121,7 +121,7 @@ def _split(
 ) -> tuple[dict[str, StudyProblem], list[str]]:
     """All the problems, and the names of those that the search may run."""
     if unseen is None or isinstance(unseen, numbers.Number):
-        share = _checks.number("unseen", unseen or 0, 0)
+        share = checks.number("unseen", unseen or 0, 0)
         if share >= 1:
             raise ValueError(f"unseen must be a share below 1, or problems; got {unseen!r}")
         count = min(round(share * len(problems)), len(problems) - 1)

@@ -6,9 +6,9 @@ from pathlib import Path
 import attrs
 import pandas as pd
 
-from kalmanswarm import _printing
-from kalmanswarm._teams import Hybrid
+from kalmanswarm._util import printing
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.ablation import Ablation
 from kalmanswarm.studies._analysing.comparisons import ALPHA
 from kalmanswarm.studies._presenting import files
@@ -142,11 +142,11 @@ class Tuning:
         return "\n".join([self.code, *(f"# {line}" for line in self._comments())])
 
     def _repr_html_(self) -> str:
-        return for_notebook(*map(paragraph, self._lines()), _printing.preformatted(self.code))
+        return for_notebook(*map(paragraph, self._lines()), printing.preformatted(self.code))
 
     def _comments(self) -> list[str]:
         """As comments, so that all that is printed can be pasted."""
-        lines = map(_printing.one_line, self._lines())
+        lines = map(printing.one_line, self._lines())
         return [part for line in lines for part in textwrap.wrap(line, 98, subsequent_indent="  ")]
 
     def _lines(self) -> list[str]:

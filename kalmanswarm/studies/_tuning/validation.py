@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalmanswarm._teams import Hybrid
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.ablation import Ablation
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._ablating.path import (

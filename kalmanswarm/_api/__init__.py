@@ -1,0 +1,1 @@
+"""What users call to optimise: `minimize`, `Optimizer` and `scipy_method`."""

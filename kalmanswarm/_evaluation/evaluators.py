@@ -1,0 +1,126 @@
+"""Ways of calling an objective in this process."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted
+
+from kalmanswarm._evaluation.reader import Reader
+from kalmanswarm._evaluation.values import one_value
+from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._run.run import Run
+
+Objective = Callable[..., Any]
+SLICE_SECONDS = 0.1
+
+
+class Evaluator:
+    """Calls `fun` on all points at once. It gets a copy, which it may change or keep."""
+
+    at_once = 1
+    """How many points it can work on at the same time."""
+
+    def __init__(self, fun: Objective, args: tuple[Any, ...], reader: Reader) -> None:
+        self.fun, self.args, self.reader = fun, args, reader
+        self.finished: list[Any] = []
+        """The answers that a call had got when an exception ended it."""
+
+    def begin(self, run: Run) -> None:
+        """Learn which run the points will come from."""
+
+    def evaluate(self, points: Floats) -> Floats:
+        """The answers for `points`, or the first few; for none, if time ran out before one came."""
+        return self.reader.many(self.fun(points.copy(), *self.args), len(points))
+
+    def salvage(self) -> None:
+        """Time is up: add to `finished` what can be had without waiting."""
+
+    def close(self) -> None:
+        """Release what the run held."""
+
+
+class PointByPoint(Evaluator):
+    """Comes back after a short while, so that time limits and checkpoints need not wait long."""
+
+    def __init__(self, fun: Objective, args: tuple[Any, ...], reader: Reader) -> None:
+        super().__init__(fun, args, reader)
+        self._stride = 1
+
+    def evaluate(self, points: Floats) -> Floats:
+        if len(points) == 1 and self.reader.is_plain:  # as with asynchronous updating
+            value = self.fun(points[0].copy(), *self.args)
+            return np.array((value if isinstance(value, float) else one_value(value),))
+        started = time.perf_counter()
+        values = self._loop(points[: self._stride].copy())
+        pace = len(values) / (time.perf_counter() - started + 1e-9)
+        self._stride = 1 + int(min(SLICE_SECONDS * pace, 2 * self._stride, 1e9))
+        return values
+
+    def _loop(self, points: Floats) -> Floats:
+        fun, args, keep = self.fun, self.args, self.finished.append
+        if self.reader.is_plain:
+            for point in points:
+                value = fun(point, *args) if args else fun(point)
+                keep(value if isinstance(value, float) else one_value(value))
+        else:
+            for point in points:
+                keep(self.reader.call(fun, point, args))
+        values, self.finished = np.array(self.finished, dtype=float), []
+        return values
+
+
+class Compiled(PointByPoint):
+    """Loops over a numba function in compiled code."""
+
+    def __init__(
+        self, fun: Objective, args: tuple[Any, ...], reader: Reader, loop: Objective
+    ) -> None:
+        super().__init__(fun, args, reader)
+        self._compiled_loop = loop
+
+    def _loop(self, points: Floats) -> Floats:
+        values, done = np.empty(len(points)), np.zeros(1, np.int64)
+        try:
+            self._compiled_loop(points, values, done, self.args)
+        except BaseException:
+            self.finished = values[: done[0]].tolist()
+            raise
+        return values
+
+
+def point_by_point(fun: Objective, args: tuple[Any, ...], run: Run) -> PointByPoint:
+    """The fastest way to call a function of one point."""
+    if is_jitted(fun) and (reader := Reader(run)).is_plain:
+        try:
+            loop = _loop_over(fun)
+            vector, counter = numba.float64[::1], numba.int64[::1]
+            loop.compile((numba.float64[:, ::1], vector, counter, numba.typeof(args)))
+        except (NumbaError, TypeError, ValueError):
+            pass  # called from Python, it either works or says what is wrong more clearly
+        else:
+            jitted: Any = fun
+            if not any(_may_be_none(signature) for signature in jitted.nopython_signatures):
+                return Compiled(fun, args, reader, loop)
+    # With a point's constraints called just before `fun`, a cache of one simulation serves all.
+    return PointByPoint(fun, args, Reader(run, lambda it: not (it.is_vectorized or it.bars)))
+
+
+def _may_be_none(signature: Any) -> bool:
+    return isinstance(signature.return_type, numba.types.Optional)
+
+
+@functools.lru_cache(maxsize=64)
+def _loop_over(fun: Objective) -> Any:
+    # Not cached on disk: numba cannot tell there when `fun` has changed.
+    @numba.njit
+    def loop(points: Floats, values: Floats, done: np.ndarray, args: tuple[Any, ...]) -> None:
+        for i in range(len(points)):
+            values[i] = fun(points[i], *args)
+            done[0] = i + 1
+
+    return loop

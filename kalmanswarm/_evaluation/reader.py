@@ -1,0 +1,119 @@
+"""Reading all that one evaluation gives: a value or residuals, and the levels of constraints."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kalmanswarm._evaluation import remote
+from kalmanswarm._evaluation.values import (
+    many_values,
+    one_value,
+    pair,
+    residuals_of,
+    sums_of_squares,
+)
+from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._run.final.covariance import FitRun
+from kalmanswarm._run.run import Run
+
+_MOST_RESIDUALS = 2**21  # in one slice of a batch: 16 MB
+_FIRST_SLICE = 32  # points, while the number of residuals is unknown
+
+
+class Reader:
+    """Turns what was returned for a point into its answer, and tells the run of answers.
+
+    An answer is a number if the run `is_plain`. Otherwise it is a row: the levels of the
+    constraints that `joins` picks to be called with the objective, those that the objective
+    returned, and last the value or the residuals.
+    """
+
+    def __init__(
+        self, run: Run, joins: Callable[[Any], bool] | None = None, source: str = "fun returned"
+    ) -> None:
+        self._run, self._source, self._is_fit = run, source, run.settings.least_squares
+        each = [] if run.constraints is None else run.constraints.each
+        self._joined = [it for it in each if joins and not it.is_returned and joins(it)]
+        self.returned = next((it for it in each if it.is_returned), None)
+        self.later = [it.index for it in (*self._joined, self.returned) if it is not None]
+        """The indices of the constraints whose levels an answer holds."""
+        self.is_plain = not (self.later or self._is_fit)
+
+    def most_points(self, at_once: int) -> int | None:
+        """How many points of a fit to evaluate together, so that a large swarm fits in memory."""
+        run = self._run
+        if isinstance(run, FitRun) and run.is_closing:
+            return None
+        width = run.widths.get("residuals")
+        return max(_FIRST_SLICE if width is None else _MOST_RESIDUALS // width, 2 * at_once)
+
+    def call(self, fun: Callable[..., Any], point: Floats, args: tuple[Any, ...]) -> Any:
+        """The answer for one point, from calls in this process."""
+        widths = self._run.widths
+        row: list[Any] = []  # plain numbers, since small arrays would double a cheap point's cost
+        for it in self._joined:
+            level = it.fun(point.copy())
+            if isinstance(level, float) and widths.get(it.index) == 1:
+                row.append(level)
+            else:
+                row += it.read(level, widths).tolist()
+        returned = fun(point, *args)
+        if self._is_fit or self.returned is not None:
+            return self._row(returned, [np.array(row)])
+        row.append(returned if isinstance(returned, float) else one_value(returned))
+        return row
+
+    def jointly(self, fun: Callable[..., Any]) -> Callable[..., Any]:
+        """A function for workers to call, whose returns `one` and `many` read."""
+        constraints = [(it.fun, it.is_vectorized) for it in self._joined]
+        return functools.partial(remote.jointly, fun, constraints) if constraints else fun
+
+    def one(self, returned: Any) -> Any:
+        """The answer for one point."""
+        if self.is_plain:
+            return one_value(returned)
+        returned, given = returned if self._joined else (returned, ())
+        pairs = zip(self._joined, given, strict=True)
+        return self._row(returned, [it.read(levels, self._run.widths) for it, levels in pairs])
+
+    def _row(self, returned: Any, levels: list[Floats]) -> Floats:
+        if self.returned is not None:
+            returned, given = pair(returned, self._source)
+            levels.append(self.returned.read(given, self._run.widths))
+        last = self._residuals(returned, None) if self._is_fit else (one_value(returned),)
+        return np.concatenate([*levels, last], dtype=float)
+
+    def many(self, returned: Any, points: int) -> Floats:
+        """The answers for rows of points. If they are refused, the run is as it was."""
+        if self.is_plain:
+            return many_values(returned, points, self._source)
+        returned, given = returned if self._joined else (returned, ())
+        widths, pairs = dict(self._run.widths), list(zip(self._joined, given, strict=True))
+        if self.returned is not None:
+            returned, levels = pair(returned, self._source)
+            pairs.append((self.returned, levels))
+        columns = [it.read_rows(levels, points, widths) for it, levels in pairs]
+        if self._is_fit:
+            columns.append(self._residuals(returned, points))
+        else:
+            columns.append(many_values(returned, points, self._source)[:, None])
+        self._run.widths.update(widths)
+        return np.concatenate(columns, axis=1, dtype=float)
+
+    def _residuals(self, returned: Any, points: int | None) -> Floats:
+        return residuals_of(returned, points, self._run.widths, self._source)
+
+    def tell(self, answers: Floats) -> None:
+        """Tell the run the answers for the first of its waiting points."""
+        run = self._run
+        if self.is_plain or not len(answers):
+            return run.tell(answers)
+        levels, start = {}, 0
+        for index in self.later:
+            levels[index] = answers[:, start : start + run.widths[index]]
+            start += run.widths[index]
+        if not self._is_fit:
+            return run.tell(answers[:, start].copy(), None, levels)
+        return run.tell(sums_of_squares(answers[:, start:]), answers[:, start:], levels)

@@ -1,0 +1,286 @@
+"""The variables as the user declared them: their names and kinds, a start, and a scale."""
+
+import functools
+import math
+import numbers
+import re
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from kalmanswarm._numerics.arrays import Flags, Floats
+from kalmanswarm._problem.bounds import (
+    check_pairs,
+    read_bounds,
+    read_integrality,
+    read_starts,
+    real_array,
+)
+from kalmanswarm._problem.translation import OfPoints, Translated, Translator
+from kalmanswarm._util import printing
+from kalmanswarm._util.checks import number
+from kalmanswarm.variables import Choice, Integer, Real
+
+Variable = Real | Integer | Choice
+
+_NUMPY_2 = re.compile(
+    r"""\bnp\.(?:
+        (?P<flag>True|False)_
+        | (?:str|bytes)_\((?P<text>b?\\?(['"]).*?\3)\)
+        | (?:u?int\d+|float\d+|u?longlong|longdouble)\(\\?'?(?P<real>[\w.+-]+)\\?'?\)
+        | (?:complex\d+|clongdouble)\(\\?'?(?P<complex>[\w.+-]+)\\?'?\)
+        | (?P<time>datetime64|timedelta64)
+    ) | (?<=\]),\s+shape=\([\d, ]+\)""",
+    re.VERBOSE,
+)
+
+
+def as_numpy_1_prints(text: str) -> str:
+    """A `repr` with `0.5` for `np.float64(0.5)`, so that files do not depend on NumPy's version."""
+
+    def plain(match: re.Match[str]) -> str:
+        if real := match["real"]:  # since NumPy 2.3, a million as a float32 is 1e+06
+            return repr(float(real)) if "e+" in real and float(real) < 1e16 else real
+        if both := match["complex"]:
+            return f"({both})" if re.search("[^e][+-]", both) else both
+        return f"numpy.{match['time']}" if match["time"] else match["flag"] or match["text"] or ""
+
+    return _NUMPY_2.sub(plain, text)
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Variables:
+    """What the bounds alone do not say. For a plain box, that is nothing."""
+
+    kinds: tuple[Variable, ...] = ()
+    names: tuple[str, ...] = ()
+
+    def name(self, index: int) -> str:
+        """As a result shows it."""
+        return self.names[index] if self.names else f"x[{index}]"
+
+    def label(self, index: int) -> str:
+        """As an error shows it."""
+        return f"variable {self.names[index] if self.names else int(index)!r}"
+
+    def flags(self, test: Callable[[Variable], bool], dim: int) -> Flags:
+        """Which of the `dim` variables pass `test`."""
+        return np.array([test(it) for it in self.kinds]) if self.kinds else np.zeros(dim, bool)
+
+    @property
+    def any_discrete(self) -> bool:
+        return not all(isinstance(it, Real) for it in self.kinds)
+
+    @functools.cached_property
+    def translator(self) -> Translator | None:
+        """None if the user's functions take points as they are."""
+        if not (self.names or any(isinstance(it, Choice) for it in self.kinds)):
+            return None
+        plain = {Real: float, Integer: int}
+        kinds = [
+            np.fromiter(it.options, object) if isinstance(it, Choice) else plain[type(it)]
+            for it in self.kinds
+        ]
+        return Translator(self.names, kinds)
+
+    def calling(self, fun: Callable[..., Any]) -> Callable[..., Any]:
+        """The user's `fun` as a function of points."""
+        if self.translator is None or isinstance(fun, OfPoints):
+            return fun
+        return Translated(fun, self.translator)
+
+    def params(self, point: Floats) -> Any:
+        """What the objective gets for `point`, if that is a point and it gets anything else."""
+        if self.translator is None or np.isnan(point).any():
+            return None
+        return self.translator(point)
+
+    def __repr__(self) -> str:
+        """The same text in every process, by which files tell whether the variables changed."""
+        shown = [
+            as_numpy_1_prints(f"Choice([{', '.join(map(printing.label, it.options))}])")
+            if isinstance(it, Choice)
+            else repr(it)
+            for it in self.kinds
+        ]
+        if not self.names:
+            return f"[{', '.join(shown)}]" if shown else "plain pairs"
+        return f"{{{', '.join(map('{!r}: {}'.format, self.names, shown))}}}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.kinds, self.names)
+
+
+def read_variables(bounds: Any, x0: Any, integrality: Any, scale: Any) -> dict[str, Any]:
+    """These four arguments in standard form, and the `variables`, by their names in `Settings`."""
+    if bounds is None and x0 is not None:
+        bounds = _unbounded(x0)
+    if isinstance(bounds, Mapping) or (
+        isinstance(bounds, list | tuple) and any(isinstance(it, Variable) for it in bounds)
+    ):
+        if integrality is not None:
+            raise ValueError(
+                f"integrality={reprlib.repr(integrality)} is for a list of pairs: leave it out, "
+                "and declare each whole number as ks.variables.Integer(low, high)"
+            )
+        variables = _declared(bounds)
+        pairs = np.array([_pair(it) for it in variables.kinds], dtype=float)
+        check_pairs(pairs, x0 is not None, variables.label)
+        integers = variables.flags(lambda it: not isinstance(it, Real), len(pairs))
+        x0 = None if x0 is None else [_point(it, variables) for it in _rows(x0, variables)] or None
+    else:
+        if isinstance(x0, Mapping):
+            raise TypeError(f"x0 has the names {list(x0)}: give bounds as a dict with them too")
+        variables, pairs = Variables(), read_bounds(bounds, x0)
+        integers = read_integrality(integrality, len(pairs))
+    starts = read_starts(x0, pairs, variables.label)
+    if not len(starts) and x0 is not None:
+        check_pairs(pairs, False, variables.label)
+    return {
+        "bounds": pairs,
+        "integrality": integers,
+        "x0": starts,
+        "variables": variables,
+        "scale": None if scale is None else _scale(scale, pairs, variables),
+    }
+
+
+def _unbounded(x0: Any) -> Any:
+    """Bounds that leave each variable of `x0` free."""
+    first = x0[0] if isinstance(x0, list | tuple) and x0 else x0
+    if isinstance(first, Mapping):
+        return dict.fromkeys(first, (-math.inf, math.inf))
+    starts = np.atleast_1d(real_array("x0", x0, "a point, or rows of points"))
+    if not starts.size:
+        raise ValueError(f"x0 is {x0!r}: give a number for each variable")
+    return [(-math.inf, math.inf)] * starts.shape[-1]
+
+
+def _declared(bounds: Any) -> Variables:
+    names = tuple(bounds) if isinstance(bounds, Mapping) else ()
+    given = list(bounds.values() if isinstance(bounds, Mapping) else bounds)
+    if not given:
+        raise ValueError("bounds must be a dict with at least one variable, got {}")
+    for name in names:
+        if not isinstance(name, str):
+            raise TypeError(f"the names in bounds must be strings, got {name!r}")
+    label = Variables(names=names).label
+    return Variables(tuple(_variable(label(j), it) for j, it in enumerate(given)), names)
+
+
+def _variable(label: str, given: Any) -> Variable:
+    if isinstance(given, Variable):
+        return given._checked(label)
+    is_pair = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
+    if not (is_pair and len(given) == 2 and all(map(_is_limit, given))):
+        raise TypeError(
+            f"{label} is {reprlib.repr(given)}: give a (lower, upper) pair of numbers, or a "
+            "Real, an Integer or a Choice from ks.variables"
+        )
+    return Real(*given)._checked(label)
+
+
+def _is_limit(value: Any) -> bool:
+    return value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+
+
+def _pair(variable: Variable) -> tuple[float, float]:
+    if isinstance(variable, Choice):
+        return 0, len(variable.options) - 1
+    return variable.low, variable.high
+
+
+def _rows(x0: Any, variables: Variables) -> Sequence[Any]:
+    """`x0` as several points. Only a variable that is no choice can tell a point from rows."""
+    if not (isinstance(x0, list | tuple) or (isinstance(x0, np.ndarray) and x0.ndim)):
+        return [x0]
+    for kind, value in zip(variables.kinds, x0, strict=False):
+        if not isinstance(value, Mapping | list | tuple | np.ndarray):
+            return [x0]
+        if not isinstance(kind, Choice) or _index(kind, value) is None:
+            return list(x0)
+    return [x0] if len(x0) else []
+
+
+def _point(given: Any, variables: Variables) -> list[float]:
+    kinds = variables.kinds
+    if hasattr(given, "keys") and variables.names:  # a dict, or a row of a table
+        _refuse_unknown("x0", given.keys(), variables)
+        if missing := [name for name in variables.names if name not in given]:
+            raise ValueError(f"x0 lacks {', '.join(map(repr, missing))}: give each a value")
+        given = [given[name] for name in variables.names]
+    values = list(given) if isinstance(given, list | tuple) else list(np.atleast_1d(given))
+    if isinstance(given, Mapping) or len(values) != len(kinds):
+        form = "a dict with a value" if variables.names else "a list with a value"
+        raise ValueError(
+            f"x0 must be {form} for each of the {len(kinds)} variables, or a list of such "
+            f"points, got {reprlib.repr(given)}"
+        )
+    return [
+        _coordinate(variables.label(j), *it) for j, it in enumerate(zip(kinds, values, strict=True))
+    ]
+
+
+def _coordinate(label: str, kind: Variable, value: Any) -> float:
+    if isinstance(kind, Choice):
+        if (index := _index(kind, value)) is None:
+            raise ValueError(
+                f"x0 has {reprlib.repr(value)} for {label}: give one of its options, "
+                f"{reprlib.repr(list(kind.options))}"
+            )
+        return index
+    coordinate = number(f"x0 for {label}", value)
+    if isinstance(kind, Integer) and not coordinate.is_integer():
+        raise ValueError(f"x0 has {value} for {label}: give a whole number")
+    return coordinate
+
+
+def _index(choice: Choice, value: Any) -> int | None:
+    """The option that `value` is, or else one that it equals: 1 is not True where both are."""
+    tests: tuple[Callable[[Any], Any], ...] = (
+        lambda it: it is value,
+        lambda it: type(it) is type(value) and _equal(it, value),
+        lambda it: _equal(it, value),
+    )
+    return next((j for test in tests for j, it in enumerate(choice.options) if test(it)), None)
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray | np.generic) or isinstance(other, np.ndarray | np.generic):
+        return bool(np.array_equal(one, other))
+    try:
+        return bool(one == other)
+    except (TypeError, ValueError):  # they hold arrays
+        return False
+
+
+def _refuse_unknown(argument: str, given: Any, variables: Variables) -> None:
+    if unknown := [name for name in given if name not in variables.names]:
+        raise ValueError(
+            f"{argument} has {', '.join(map(repr, unknown))}, which bounds lacks: its names are "
+            f"{list(variables.names)}"
+        )
+
+
+def _scale(given: Any, bounds: Floats, variables: Variables) -> Floats:
+    """A scale for each variable; 0 where none was given."""
+    if np.isfinite(bounds).all():
+        raise ValueError(
+            f"scale={reprlib.repr(given)} is for variables without bounds, and all have them: "
+            "leave it out"
+        )
+    if isinstance(given, Mapping):
+        _refuse_unknown("scale", given, variables)
+        each = {variables.names.index(name): value for name, value in given.items()}
+    else:
+        advice = f"a number, or one for each of the {len(bounds)} variables"
+        if (array := real_array("scale", given, advice)).shape not in ((), (len(bounds),)):
+            raise ValueError(f"scale must be {advice}, got {reprlib.repr(given)}")
+        each = dict(enumerate(np.broadcast_to(array, len(bounds)).tolist()))
+    scale = np.zeros(len(bounds))
+    for index, value in each.items():
+        scale[index] = number(f"scale for {variables.label(index)}", value, 0, 1e300, above=True)
+    return scale

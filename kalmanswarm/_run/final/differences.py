@@ -1,0 +1,108 @@
+"""Derivatives of residuals and constraints at a point, from one batch of points about it.
+
+No one step suits every parameter: one in proportion to its value vanishes at 0, and one in
+proportion to its range is too long for 1e-7 in (0, 1). So where the budget allows, each parameter
+gets a pair of points at either step, and the pair that lies straighter is used. A bend shows both
+a step that is too long and rounding noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._problem.space import Space
+from kalmanswarm.outputs import Outputs
+
+LEAST_BUDGET = 6
+"""Evaluations for each parameter, below which all go to the search."""
+_AMPLE_BUDGET = 200
+_STEP = 1e-5  # about the cube root of the rounding error, which is best for central differences
+
+
+class Slopes(NamedTuple):
+    """Derivatives with a row for each varied parameter; NaN where they could not be had."""
+
+    residuals: Floats
+    levels: Floats
+    doubts: Floats
+    """For each row of `residuals`, by what share it may be off."""
+
+
+def varied(space: Space) -> Indices:
+    """The parameters that are continuous and not fixed."""
+    return np.flatnonzero((space.least < space.most) & ~space.integers)
+
+
+def pairs_for(space: Space, budget: float) -> int:
+    """How many pairs of points each varied parameter gets."""
+    count = len(varied(space))
+    return count and (budget >= LEAST_BUDGET * count) + (budget >= _AMPLE_BUDGET * count)
+
+
+def _coordinates(x: Floats, space: Space, pairs: int) -> Floats:
+    """Where each varied parameter goes, in shape (parameters, pairs, 2)."""
+    columns = varied(space)
+    width = space.widths_at(x)[columns, None]
+    x, least, most = (it[columns, None] for it in (x, space.least, space.most))
+    short = _STEP * np.minimum(np.abs(x), width)
+    if pairs == 1:
+        steps = np.maximum(short, 1e-8 * width)
+    else:
+        steps = np.hstack(
+            [np.maximum(short, 1e-17 * width), np.maximum(100 * short, _STEP * width)]
+        )
+    steps = np.minimum(np.maximum(steps, 4 * np.spacing(np.abs(x))), width / 4)
+    # Beside a bound, both points lie on the inner side.
+    up = np.where(x + steps > most, -2 * steps, steps)
+    down = np.where(x - steps < least, 2 * steps, -steps)
+    return np.stack([np.clip(x + offsets, least, most) for offsets in (up, down)], axis=2)
+
+
+def points_about(x: Floats, space: Space, pairs: int) -> Floats:
+    """The points whose outputs `slopes` needs, all within the bounds."""
+    coordinates = _coordinates(x, space, pairs).ravel()
+    points = np.tile(x, (len(coordinates), 1))
+    points[np.arange(len(points)), varied(space).repeat(2 * pairs)] = coordinates
+    return points
+
+
+def slopes(x: Floats, centre: Outputs, about: Outputs, space: Space, pairs: int) -> Slopes:
+    """The derivatives at `x`, from its outputs and those of `points_about`."""
+    offsets = _coordinates(x, space, pairs) - x[varied(space), None, None]
+    rows = np.arange(len(about)).reshape(len(offsets), -1)
+    residuals = np.empty((len(rows), centre.residuals.shape[1]))
+    levels, doubts = np.empty((len(rows), centre.levels.shape[1])), np.empty(len(rows))
+    at_centre = centre.residuals
+    with np.errstate(all="ignore"):
+        for j, own in enumerate(rows):
+            residuals[j], doubts[j] = _slope(about[own].residuals - at_centre, offsets[j])
+            for k, change in enumerate((about.levels[own] - centre.levels).T):
+                levels[j, k] = _slope(change[:, None], offsets[j])[0].item()
+    return Slopes(residuals, levels, doubts)
+
+
+def _slope(changes: Floats, offsets: Floats) -> tuple[Floats, float]:
+    """The best derivative that one parameter's points give, and by what share it may be off."""
+    secants = changes / offsets.reshape(-1, 1)
+    usable = np.isfinite(secants).all(axis=1)
+    found = []
+    for (a, b), (first, second) in zip(offsets, secants.reshape(len(offsets), 2, -1), strict=True):
+        slope = first + (first - second) * (a / (b - a))  # that of the parabola through all three
+        if np.isfinite(slope).all() and (size := np.abs(slope).max()):
+            found.append((slope, _bend(first, second, size)))
+    if len(found) == 2 and 2 * (bend := found[0][1]) < min(found[1][1], 2):
+        # A bend that grows with the step is curvature, of which the parabola removes the most.
+        return found[0][0], bend**2 / 2
+    if not found and usable.any():
+        # A side failed or was barred, or nothing changed: secants are all there is.
+        if (changed := usable & secants.any(axis=1)).any():
+            usable = changed
+        first, last = secants[usable][[0, -1]]
+        size = np.abs(first).max()
+        found.append((first, _bend(first, last, size) if size else 0.0))
+    return min(found, key=lambda it: it[1], default=(np.full(changes.shape[1], np.nan), np.inf))
+
+
+def _bend(first: Floats, second: Floats, size: float) -> float:
+    return float(np.abs(first - second).max() / size)

@@ -1,0 +1,54 @@
+"""Whether a checkpoint is of the run that a call asks for."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from kalmanswarm._problem.constraints import USUAL_TOLERANCE, look_alike
+from kalmanswarm._run.settings import Settings
+from kalmanswarm._util.paths import settings_of
+from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid
+
+
+def agreed_settings(stored: Settings, given: Settings, seed: int, path: Path | None) -> Settings:
+    """The call's settings with the stored budget, if they are the same in all else."""
+    given = attrs.evolve(given, max_evals=stored.max_evals)
+    if given.equality_tolerance is None and stored.equality_tolerance == USUAL_TOLERANCE:
+        given = attrs.evolve(given, equality_tolerance=USUAL_TOLERANCE)  # format 1's default
+    # A fit has another default algorithm, which would be the wrong thing to complain of.
+    kind = {name: getattr(stored, name) for name in ("least_squares", "noisy", "variables")}
+    for name, value in (kind | attrs.asdict(stored, recurse=False) | {"seed": seed}).items():
+        if differ(name, value, getattr(given, name)):
+            raise refusal(name, value, getattr(given, name), path)
+    return given
+
+
+def refusal(name: str, stored: Any, given: Any, path: Path | None) -> ValueError:
+    may = " (a budget in evaluations may only grow)" if name == "max_evals" else ""
+    return ValueError(
+        f"checkpoint {str(path)!r} is of a run with {name}={stored!r}, but this call has "
+        f"{given!r}{may}: repeat that call, or choose another path"
+    )
+
+
+def differ(name: str, stored: Any, given: Any) -> bool:
+    if name == "constraints":
+        return len(stored) != len(given) or not all(map(look_alike, stored, given))
+    if name == "variables":
+        return repr(stored) != repr(given)
+    if name == "algorithm":
+        return len({re.sub(r" at 0x\w+", "", _in_full(one)) for one in (stored, given)}) > 1
+    return not (np.array_equal(stored, given) or (name == "seed" and given is None))
+
+
+def _in_full(value: Any) -> str:
+    """As `repr`, but with the settings at their defaults too, which a user may have edited."""
+    if not isinstance(value, Algorithm | Hybrid):
+        return repr(value)
+    return (
+        f"{type(value).__name__}{[(name, _in_full(it)) for name, it in settings_of(value).items()]}"
+    )

@@ -1,1 +1,0 @@
-"""What surrounds the engine: calling objectives, workers, progress, and the entry points."""

@@ -1,0 +1,124 @@
+"""The points that a run has evaluated, and a way to find some that it has not."""
+
+import hashlib
+from typing import Self
+
+import attrs
+import numpy as np
+
+from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.streams import LEDGER, stream
+from kalmanswarm._problem.space import Space
+from kalmanswarm.outputs import Outputs, blank, joined
+
+MOST_POINTS = 250_000  # about 40 MB
+_MOST_OUTPUTS = 2**23  # residuals and levels: 64 MB
+_WIDEST_NEIGHBOURHOOD = 10
+_WIDEST_WITHOUT_BOUNDS = 80  # steps of up to 2⁴⁰
+
+
+def keys_of(points: Floats) -> list[bytes]:
+    """Short, however many variables there are."""
+    return [hashlib.blake2b(row, digest_size=16).digest() for row in np.ascontiguousarray(points)]
+
+
+@attrs.define
+class Ledger:
+    """It outlives a leg, and is part of a checkpoint. When full, it forgets the older half."""
+
+    rng: Random
+    rows: dict[bytes, int] = attrs.Factory(dict)
+    """Each point's row in `ranks` and `outputs`, which have room for more."""
+    ranks: Floats = attrs.Factory(lambda: np.empty(0))
+    outputs: Outputs | None = None
+    capacity: int = MOST_POINTS
+    best: tuple[float, Floats] | None = None
+    distance: int = 0
+    """How wide a neighbourhood of the best point it takes to find a new one."""
+    listed: int = 0
+    """How many points of a finite space, in order, are known to be in `rows`."""
+
+    @classmethod
+    def new(cls, seed: int) -> Self:
+        return cls(stream(seed, LEDGER))
+
+    def note(
+        self, keys: list[bytes], points: Floats, ranks: Floats, outputs: Outputs | None
+    ) -> bool:
+        """Take points with their keys, and say whether one is the best so far."""
+        if not keys:
+            return False
+        if outputs is not None:
+            width = 2 + outputs.levels.shape[1] + outputs[ranks.argmin()].residuals.size
+            self.capacity = min(self.capacity, max(_MOST_OUTPUTS // width, 2))
+        if len(self.rows) >= self.capacity:
+            self.forget(len(self.rows) - self.capacity // 2)
+        rows = [self.rows.setdefault(key, len(self.rows)) for key in keys]
+        if len(self.rows) > len(self.ranks):
+            self.ranks = np.append(self.ranks, np.empty(len(self.rows)))
+        self.ranks[rows] = ranks
+        if outputs is not None:
+            self.outputs = self.outputs or blank(outputs, len(self.ranks))
+            if lacking := len(self.ranks) - len(self.outputs):
+                self.outputs = joined([self.outputs, blank(outputs, lacking)])
+            self.outputs[rows] = outputs
+        first = ranks.argmin()
+        is_best = self.best is None or bool(ranks[first] < self.best[0])
+        if is_best:
+            self.best, self.distance = (ranks.item(first), points[first].copy()), 0
+        return is_best
+
+    def forget(self, count: int) -> None:
+        """Drop the oldest points."""
+        kept = np.arange(count, len(self.rows))
+        self.ranks = self.ranks[kept]
+        self.outputs = self.outputs[kept] if self.outputs and len(kept) else None
+        self.rows = {key: row - count for key, row in self.rows.items() if row >= count}
+        self.listed = 0
+
+    def unseen(self, space: Space, count: int) -> Floats:
+        """Positions of up to `count` new points, as near the best as may be; rarely of none."""
+        draws = max(4 * count, 32)
+        is_endless = space.open_sides[:, space.integers[space.free]].any()
+        widest = _WIDEST_WITHOUT_BOUNDS if is_endless else _WIDEST_NEIGHBOURHOOD
+        has_neighbours = (space.integers & space.free).any()
+        while has_neighbours and self.distance <= widest:
+            if len(found := self._new(space, self._neighbours(space, draws), count)):
+                return found
+            self.distance += 1
+        anywhere = space.points_at(self.rng.random((draws, len(space.lower))))
+        found = self._new(space, anywhere, count)
+        size = space.size
+        while not len(found) and self.listed < size <= self.capacity:
+            numbers = np.arange(self.listed, min(self.listed + draws, int(size)))
+            if not len(found := self._new(space, _numbered(space, numbers), count)):
+                self.listed += len(numbers)
+        return found
+
+    def _new(self, space: Space, points: Floats, count: int) -> Floats:
+        positions = space.positions(points).clip(*space.limits)
+        keys = keys_of(space.points(positions))
+        rows = {key: row for row, key in enumerate(keys) if key not in self.rows}
+        return positions[list(rows.values())[:count]]
+
+    def _neighbours(self, space: Space, count: int) -> Floats:
+        """The best point with some integers moved and some choices drawn anew."""
+        assert self.best is not None
+        rng, points = self.rng, np.tile(self.best[1], (count, 1))
+        discrete, rows = np.flatnonzero(space.integers & space.free), np.arange(count)
+        for _ in range(1 + min(self.distance, _WIDEST_NEIGHBOURHOOD) // 2):
+            columns = rng.choice(discrete, count)
+            steps = rng.integers(2 ** ((self.distance + 1) // 2), size=count) + 1
+            moved = points[rows, columns] + steps * rng.choice([-1, 1], count)
+            options = np.where(space.choices, space.most + 1, 1)[columns].astype(int)
+            points[rows, columns] = np.where(space.choices[columns], rng.integers(options), moved)
+        return points
+
+
+def _numbered(space: Space, numbers: np.ndarray) -> Floats:
+    """The points of a finite space that have these numbers."""
+    points = np.tile(space.least, (len(numbers), 1))
+    sizes = (space.most - space.least + 1)[space.free].astype(int)
+    points[:, space.free] += np.column_stack(np.unravel_index(numbers, sizes))
+    return space.reordered(points)

@@ -1,0 +1,1 @@
+"""The solver of one algorithm: the five steps on a population."""

@@ -1,0 +1,84 @@
+"""Slips in users' operators, made harmless or loud. Built-in operators go unguarded, and fast."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from kalmanswarm._util.checks import warn
+from kalmanswarm.operators import Estimator, Measurement, Operator, Predictor, inside
+from kalmanswarm.outputs import Outputs
+from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
+
+_READ_ONLY = ("x", "values", "personal_best", "personal_values", "best", "lower", "upper")
+_STEPS = (Predictor, Measurement, Estimator)
+
+
+def _is_users(operator: Operator) -> bool:
+    return not type(operator).__module__.startswith("kalmanswarm.")
+
+
+def holds_users(operator: Operator) -> bool:
+    return any(map(_is_users, inside(operator)))
+
+
+def has_learn(operator: Operator) -> bool:
+    return type(operator).learn is not Operator.learn
+
+
+def learns(operator: Operator) -> bool:
+    """Whether `operator`, or one inside it, has a `learn` of its own."""
+    return any(map(has_learn, inside(operator)))
+
+
+def guarded(operator: Operator, method: Callable[..., Any]) -> Callable[..., Any]:
+    """`method`, which takes a swarm first, with a guard if a user's code may run in it.
+
+    Read-only arrays would be simpler, but numba kernels with a signature refuse them.
+    """
+    return functools.partial(_call_guarded, operator, method) if holds_users(operator) else method
+
+
+def _call_guarded(operator: Operator, method: Callable[..., Any], swarm: Swarm, *given: Any) -> Any:
+    arrays = vars(swarm)
+    before = [arrays[name].tobytes() for name in _READ_ONLY]
+    # Steps share their inputs, so each gets its own to change.
+    result = method(swarm, *map(_copied, given))
+    for name, contents in zip(_READ_ONLY, before, strict=True):
+        array = arrays[name]
+        if array.tobytes() == contents:
+            continue
+        if isinstance(result, np.ndarray) and np.shares_memory(result, array):
+            result = result.copy()  # it worked in place on what it meant to return
+            array[...] = np.frombuffer(contents).reshape(array.shape)
+        else:
+            warn(
+                f"{operator!r} changed swarm.{name} in place, which misleads every other operator: "
+                f"work on swarm.{name}.copy(), and return the result"
+            )
+    return result
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Outcome | Known):
+        return type(value)(*map(_copied, attrs.astuple(value, recurse=False)))
+    return value.copy() if isinstance(value, np.ndarray | Outputs) else value
+
+
+class WatchedMemory(Memory):
+    """Notes whether it was used, which shows when a user's wrapper has skipped an operator."""
+
+    def __getattribute__(self, name: str) -> Any:
+        value = object.__getattribute__(self, name)
+        if name[0] != "_":
+            self.__dict__["_used"] = True
+            if type(value) is WatchedMemory:
+                value.__dict__["_used"] = True
+        return value
+
+
+def may_skip(operator: Operator, part: Operator) -> bool:
+    """Whether `operator` is a user's wrapper, which might skip `part` and not say so."""
+    return _is_users(operator) and isinstance(part, _STEPS) and learns(part)
