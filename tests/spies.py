@@ -30,9 +30,9 @@ def frozen(swarm):
 def nothing_skipped():
     """Have the engine call the neutral operators too, and those that the estimator ignores."""
     with (
-        mock.patch.dict("kalmanswarm._solvers.population.steps._SKIPPED", clear=True),
+        mock.patch.dict("kalmanswarm._solvers.population.operators._SKIPPED", clear=True),
         mock.patch(
-            "kalmanswarm._solvers.population.steps._test_for_ignored_inputs", return_value=None
+            "kalmanswarm._solvers.population.operators._test_for_ignored_inputs", return_value=None
         ),
     ):
         yield

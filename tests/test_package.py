@@ -13,8 +13,8 @@ import kalmanswarm as ks
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    "_version _checks _numerics _paths _printing _recipes _drawing",
-    "outputs _constraints variables",
+    "_version _util _numerics",
+    "outputs variables",
     "swarm result",
     "fit",
     "operators schedules sizes",
@@ -22,12 +22,13 @@ LAYERS = [
     "predictors measurements estimators boundaries acceptance resamplers initialisers encodings",
     "equalities",
     "algorithm",
-    "_teams",
     "hybrids",
-    "_engine catalogue problems",
-    "_running",
+    "_problem catalogue problems",
+    "_solvers _evaluation",
+    "_run",
+    "_api",
     "studies",
-    "__init__",
+    "__init__ _moved",
 ]
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
@@ -54,12 +55,16 @@ def test_imports_go_one_way():
         assert {name for name in imports_of(top) if LAYER[name] > LAYER[top]} == set(), top
 
 
-def test_the_engine_knows_only_the_interfaces_and_problems_only_numerics():
-    interfaces = {"algorithm", "_teams", "operators", "outputs", "swarm", "result", "fit"}
-    helpers = {"_checks", "_constraints", "_numerics", "_paths", "_printing", "variables"}
-    assert imports_of("_engine") == interfaces | helpers
-    assert imports_of("problems") == {"_checks", "_numerics"}
-    assert not imports_of("catalogue") & {"_engine", "problems"}
+def test_the_core_knows_only_the_interfaces_and_problems_only_numerics():
+    helpers, seen = {"_util", "_numerics"}, {"outputs", "swarm"}
+    interfaces = {"algorithm", "hybrids", "operators"}
+    assert imports_of("_problem") == helpers | seen | {"variables"}
+    assert imports_of("_evaluation") == helpers | {"_problem"}
+    assert imports_of("_solvers") == helpers | seen | interfaces | {"_problem"}
+    below = {"_problem", "_evaluation", "_solvers", "result", "fit"}
+    assert imports_of("_run") == helpers | seen | interfaces | below
+    assert imports_of("problems") == helpers
+    assert not imports_of("catalogue") & {"_problem", "problems"}
 
 
 @pytest.mark.parametrize("module", [ks, *MODULES], ids=lambda module: module.__name__)

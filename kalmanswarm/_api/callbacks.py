@@ -12,6 +12,7 @@ import numpy as np
 from numba.core import event
 
 from kalmanswarm._run import checkpoint
+from kalmanswarm._run.reporting import snapshot
 from kalmanswarm._run.run import Run
 from kalmanswarm.result import State
 
@@ -35,14 +36,14 @@ class Callback(Watcher):
     """Calls the user's function after each iteration."""
 
     def __init__(self, callback: Callable[[State], Any], run: Run) -> None:
-        self._callback, self._seen = callback, run.nit
+        self._callback, self._seen = callback, run.state.budget.nit
 
     def look(self, run: Run) -> bool:
-        if run.nit == self._seen:
+        if run.state.budget.nit == self._seen:
             return False
-        self._seen = run.nit
+        self._seen = run.state.budget.nit
         try:
-            answer = self._callback(run.snapshot())
+            answer = self._callback(snapshot(run))
         except StopIteration:
             return True
         # Not just anything true: a lambda returns whatever its plot or write call does.
@@ -84,18 +85,20 @@ class ProgressBar(Watcher):
 
     def look(self, run: Run) -> bool:
         now = time.perf_counter()
-        if now < self._due and not (run.reason and self._bar is not None):
+        if now < self._due and not (run.state.reason and self._bar is not None):
             return False
         self._due = now + _REFRESH_SECONDS
-        settings = run.settings
+        settings, budget = run.settings, run.state.budget
         by_iterations = settings.max_iter and not settings.max_evals
-        done, total = (run.nit, run.max_iter) if by_iterations else (run.nfev, run.max_evals)
+        done, total = (
+            (budget.nit, budget.max_iter) if by_iterations else (budget.nfev, budget.max_evals)
+        )
         if self._bar is None:
             from tqdm.auto import tqdm  # slow to import
 
             unit = "it" if by_iterations else "eval"
             self._bar = tqdm(total=total, initial=done, unit=unit, unit_scale=not by_iterations)
-        _, value, violation, _ = run.best
+        _, value, violation, *_ = run.state.best
         self._bar.n = done
         self._bar.set_postfix_str(f"best={value:.6g}{' (infeasible)' if violation else ''}")
         return False

@@ -12,8 +12,11 @@ import numpy as np
 
 from kalmanswarm._api.callbacks import Watcher, save_or_warn
 from kalmanswarm._api.interrupts import is_interrupt
+from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.evaluators import Evaluator
+from kalmanswarm._run.reporting import result
 from kalmanswarm._run.run import Run
+from kalmanswarm._run.stopping import StopReason
 from kalmanswarm.result import Result
 
 PARTIAL_RESULT_NOTE = "The best point so far is in this exception's partial_result."
@@ -28,19 +31,19 @@ class Driver:
         self._run, self._evaluator, self._watchers, self._path = run, evaluator, watchers, path
         self._in_engine = False
         self._interrupted = False
-        evaluator.begin(run)
+        evaluator.begin(run.state.seed, run.state.budget)
 
     def drive(self) -> Result:
         """The result. Ctrl-C ends the run; any other exception carries the result with it."""
         handling = sys.exception()
         try:
             with self._noting_interrupts():
-                return self._run.result(self._iterate())
+                return result(self._run, self._iterate())
         except BaseException as error:
             if is_interrupt(error, handling):
-                return self._run.result("interrupt")
+                return result(self._run, StopReason.INTERRUPT)
             with contextlib.suppress(AttributeError):  # an exception class may be frozen
-                error.partial_result = self._run.result("error")  # type: ignore[attr-defined]
+                error.partial_result = result(self._run, StopReason.ERROR)  # type: ignore[attr-defined]
                 error.add_note(PARTIAL_RESULT_NOTE)
             raise
         finally:
@@ -48,39 +51,39 @@ class Driver:
             for watcher in self._watchers:
                 watcher.close()
 
-    def _iterate(self) -> str | None:
-        run, evaluate, watchers = self._run, self._evaluator.evaluate, self._watchers
-        reader = self._evaluator.reader
+    def _iterate(self) -> StopReason | None:
+        """Returns a reason to stop that is not the run's own, if there was one."""
+        run, evaluator, watchers = self._run, self._evaluator, self._watchers
+        state, reader, evaluate = run.state, evaluator.reader, evaluator.evaluate
         constrained, is_fit = run.constraints is not None, run.settings.least_squares
-        tell = run.tell if reader.is_plain else reader.tell
-        path = self._path if run.reason is None else None  # a finished run's file is only read
+        path = self._path if state.reason is None else None  # a finished run's file is only read
         try:
-            while run.reason is None and not self._interrupted:
+            while state.reason is None and not self._interrupted:
                 self._in_engine = True
                 points = run.ask()
                 self._in_engine = False
                 if self._interrupted:
-                    return "interrupt"
+                    break
                 if constrained:
                     points = run.check_constraints(points, reader.later)
-                if is_fit:
-                    points = points[: reader.most_points(self._evaluator.at_once)]
-                values = evaluate(points) if len(points) else np.empty(0)
-                if len(points) and not len(values):
-                    run.reason = "time"
+                if is_fit and state.final_phase is None:
+                    points = points[: reader.most_points(evaluator.at_once)]
+                told = evaluate(points) if len(points) else Evaluations(np.empty(0))
+                if not len(told.values) and len(points):
+                    state.reason = StopReason.TIME
                     break
                 self._in_engine = True
-                tell(values)
+                run.tell(told)
                 self._in_engine = False
                 for watcher in watchers:
                     if watcher.look(run):
-                        return None if run.reason else "callback"
-            return "interrupt" if self._interrupted else None
+                        return None if state.reason else StopReason.CALLBACK
+            return StopReason.INTERRUPT if self._interrupted else None
         finally:
-            if run.reason == "time":
-                self._evaluator.salvage()
-            if self._evaluator.finished:
-                tell(np.array(self._evaluator.finished, dtype=float))
+            if state.reason is StopReason.TIME:
+                evaluator.salvage()
+            if evaluator.finished:
+                run.tell(reader.evaluations(np.array(evaluator.finished, dtype=float)))
             # An exception from within a step leaves it half done: the last checkpoint stands.
             if path is not None and not self._in_engine:
                 save_or_warn(run, path)

@@ -18,11 +18,9 @@ from kalmanswarm._api.callbacks import (
 )
 from kalmanswarm._api.driver import Driver
 from kalmanswarm._api.optimizer import algorithm_or_default, former_defaults
-from kalmanswarm._evaluation.evaluators import Evaluator, Objective, point_by_point
-from kalmanswarm._evaluation.reader import Reader
+from kalmanswarm._evaluation.evaluators import Evaluator, Objective, OfProblem, point_by_point
 from kalmanswarm._evaluation.workers import Mapped, Pooled, read_workers
 from kalmanswarm._run import checkpoint as checkpoint_file
-from kalmanswarm._run.kinds import new_run
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._util.checks import flag, number
@@ -177,10 +175,10 @@ def minimize(
             former = former_defaults() if algorithm is None else ()
             run = checkpoint_file.load(path, settings, former)
         else:
-            run = new_run(settings)
+            run = Run(settings)
         watchers: list[Watcher] = [ProgressBar(forced=bool(progress))] if show_bar else []
         if path is not None:
-            if run.reason is None:  # a finished run's file is only read
+            if run.state.reason is None:  # a finished run's file is only read
                 checkpoint_file.save(run, path)  # so that a bad path costs no evaluation
             watchers.append(Saver(path, seconds))
         if callback is not None:
@@ -247,13 +245,12 @@ def evaluator_for(
     fun: Objective, args: tuple[Any, ...], vectorized: bool, workers: Any, run: Run
 ) -> Evaluator:
     if callable(workers) or workers > 1:
-        reader = Reader(run, lambda constraint: constraint.is_costly)
+        reader = run.reader(lambda constraint: constraint.is_costly)
         if callable(workers):
             return Mapped(fun, args, reader, vectorized, workers)
         return Pooled(fun, args, reader, vectorized or isinstance(fun, Problem), workers)
     if not (vectorized or isinstance(fun, Problem)):
-        return point_by_point(fun, args, run)
-    evaluator = Evaluator(fun, args, Reader(run))
-    if isinstance(fun, Problem) and evaluator.reader.is_plain:
-        evaluator.evaluate = fun.evaluate  # type: ignore[method-assign,assignment]  # needs no guard
-    return evaluator
+        return point_by_point(fun, args, run.reader)
+    if isinstance(fun, Problem) and run.reader().is_plain:
+        return OfProblem(fun.evaluate, args, run.reader())
+    return Evaluator(fun, args, run.reader())

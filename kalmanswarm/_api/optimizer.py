@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalmanswarm import catalogue
-from kalmanswarm._evaluation.reader import Reader
+from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._run import checkpoint
-from kalmanswarm._run.kinds import new_run
+from kalmanswarm._run import checkpoint, reporting
+from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, read_algorithm
@@ -101,22 +101,22 @@ class Optimizer:
             least_squares=least_squares,
             noisy=noisy,
         )
-        self._run = new_run(settings)
+        self._run = Run(settings)
 
     @property
     def done(self) -> bool:
         """Whether the run has reached one of its limits."""
         run = self._run
         # `keep_feasible` can rule out whole batches, and only then is it known if there is more.
-        if run.constraints is not None and run.constraints.bars_points:
-            while run.reason is None and not len(self._waiting_points()):
-                run.tell(np.empty(0))
-        return run.reason is not None
+        if run.constraints is not None and run.constraints.screens_points:
+            while run.state.reason is None and not len(self._waiting_points()):
+                run.tell(Evaluations(np.empty(0)))
+        return run.state.reason is not None
 
     @property
     def result(self) -> Result:
         """The result so far."""
-        return self._run.result()
+        return reporting.result(self._run)
 
     def ask(self) -> Any:
         """The points to evaluate next, of shape (n, variables), as a new array.
@@ -144,9 +144,9 @@ class Optimizer:
             constraints: With a `ReturnedConstraint`, its values: a row for each point.
         """
         self._refuse_if_done("tell")
-        if self._run.batch.waiting is None:
+        if self._run.state.batch.waiting is None:
             raise RuntimeError("no points are waiting for values: call ask() before each tell()")
-        reader, points = Reader(self._run, source="tell got"), len(self._waiting_points())
+        reader, points = self._run.reader(source="tell got"), len(self._waiting_points())
         if (constraints is None) != (reader.returned is None):
             raise TypeError(
                 "tell got no constraints, but the run has a ReturnedConstraint: call "
@@ -155,7 +155,9 @@ class Optimizer:
                 else "tell got constraints, but no limits for them: give the Optimizer "
                 "constraints=ReturnedConstraint(lb, ub)"
             )
-        reader.tell(reader.many(values if constraints is None else (values, constraints), points))
+        self._run.tell(
+            reader.read(values if constraints is None else (values, constraints), points)
+        )
 
     def _waiting_points(self) -> Floats:
         return self._run.check_constraints(self._run.ask())

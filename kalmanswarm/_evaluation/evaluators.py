@@ -3,20 +3,30 @@
 import functools
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
+from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.reader import Reader
 from kalmanswarm._evaluation.values import one_value
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._run.run import Run
 
 Objective = Callable[..., Any]
 SLICE_SECONDS = 0.1
+
+
+class Limits(Protocol):
+    """What an evaluator knows of its run's budget."""
+
+    nfev: int
+    max_time: float | None
+
+    @property
+    def seconds_left(self) -> float: ...
 
 
 class Evaluator:
@@ -30,18 +40,25 @@ class Evaluator:
         self.finished: list[Any] = []
         """The answers that a call had got when an exception ended it."""
 
-    def begin(self, run: Run) -> None:
-        """Learn which run the points will come from."""
+    def begin(self, seed: int, limits: Limits) -> None:
+        """Learn of the run that the points will come from."""
 
-    def evaluate(self, points: Floats) -> Floats:
-        """The answers for `points`, or the first few; for none, if time ran out before one came."""
-        return self.reader.many(self.fun(points.copy(), *self.args), len(points))
+    def evaluate(self, points: Floats) -> Evaluations:
+        """What `points` gave, or the first few; none, if time ran out before one came."""
+        return self.reader.read(self.fun(points.copy(), *self.args), len(points))
 
     def salvage(self) -> None:
         """Time is up: add to `finished` what can be had without waiting."""
 
     def close(self) -> None:
         """Release what the run held."""
+
+
+class OfProblem(Evaluator):
+    """For a built-in problem, which guards its own input and output."""
+
+    def evaluate(self, points: Floats) -> Evaluations:
+        return Evaluations(self.fun(points))
 
 
 class PointByPoint(Evaluator):
@@ -51,15 +68,15 @@ class PointByPoint(Evaluator):
         super().__init__(fun, args, reader)
         self._stride = 1
 
-    def evaluate(self, points: Floats) -> Floats:
+    def evaluate(self, points: Floats) -> Evaluations:
         if len(points) == 1 and self.reader.is_plain:  # as with asynchronous updating
             value = self.fun(points[0].copy(), *self.args)
-            return np.array((value if isinstance(value, float) else one_value(value),))
+            return Evaluations(np.array((value if isinstance(value, float) else one_value(value),)))
         started = time.perf_counter()
         values = self._loop(points[: self._stride].copy())
         pace = len(values) / (time.perf_counter() - started + 1e-9)
         self._stride = 1 + int(min(SLICE_SECONDS * pace, 2 * self._stride, 1e9))
-        return values
+        return self.reader.evaluations(values)
 
     def _loop(self, points: Floats) -> Floats:
         fun, args, keep = self.fun, self.args, self.finished.append
@@ -93,9 +110,11 @@ class Compiled(PointByPoint):
         return values
 
 
-def point_by_point(fun: Objective, args: tuple[Any, ...], run: Run) -> PointByPoint:
+def point_by_point(
+    fun: Objective, args: tuple[Any, ...], reader_for: Callable[..., Reader]
+) -> PointByPoint:
     """The fastest way to call a function of one point."""
-    if is_jitted(fun) and (reader := Reader(run)).is_plain:
+    if is_jitted(fun) and (reader := reader_for()).is_plain:
         try:
             loop = _loop_over(fun)
             vector, counter = numba.float64[::1], numba.int64[::1]
@@ -107,7 +126,7 @@ def point_by_point(fun: Objective, args: tuple[Any, ...], run: Run) -> PointByPo
             if not any(_may_be_none(signature) for signature in jitted.nopython_signatures):
                 return Compiled(fun, args, reader, loop)
     # With a point's constraints called just before `fun`, a cache of one simulation serves all.
-    return PointByPoint(fun, args, Reader(run, lambda it: not (it.is_vectorized or it.bars)))
+    return PointByPoint(fun, args, reader_for(lambda it: not (it.is_vectorized or it.screens)))
 
 
 def _may_be_none(signature: Any) -> bool:

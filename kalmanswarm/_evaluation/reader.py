@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kalmanswarm._evaluation import remote
+from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.values import (
     many_values,
     one_value,
@@ -15,43 +16,44 @@ from kalmanswarm._evaluation.values import (
     sums_of_squares,
 )
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._run.final.covariance import FitRun
-from kalmanswarm._run.run import Run
+from kalmanswarm._problem.constraints import Constraints, Widths
 
 _MOST_RESIDUALS = 2**21  # in one slice of a batch: 16 MB
 _FIRST_SLICE = 32  # points, while the number of residuals is unknown
 
 
 class Reader:
-    """Turns what was returned for a point into its answer, and tells the run of answers.
+    """Turns what was returned for a point into its answer, and answers into `Evaluations`.
 
-    An answer is a number if the run `is_plain`. Otherwise it is a row: the levels of the
+    An answer is a number if the reader `is_plain`. Otherwise it is a row: the levels of the
     constraints that `joins` picks to be called with the objective, those that the objective
-    returned, and last the value or the residuals.
+    returned, and last the value or the residuals. `widths` remembers how many there are of each.
     """
 
     def __init__(
-        self, run: Run, joins: Callable[[Any], bool] | None = None, source: str = "fun returned"
+        self,
+        is_fit: bool,
+        constraints: Constraints | None,
+        widths: Widths,
+        joins: Callable[[Any], bool] | None = None,
+        source: str = "fun returned",
     ) -> None:
-        self._run, self._source, self._is_fit = run, source, run.settings.least_squares
-        each = [] if run.constraints is None else run.constraints.each
+        self._is_fit, self.widths, self._source = is_fit, widths, source
+        each = [] if constraints is None else constraints.each
         self._joined = [it for it in each if joins and not it.is_returned and joins(it)]
         self.returned = next((it for it in each if it.is_returned), None)
         self.later = [it.index for it in (*self._joined, self.returned) if it is not None]
         """The indices of the constraints whose levels an answer holds."""
-        self.is_plain = not (self.later or self._is_fit)
+        self.is_plain = not (self.later or is_fit)
 
-    def most_points(self, at_once: int) -> int | None:
+    def most_points(self, at_once: int) -> int:
         """How many points of a fit to evaluate together, so that a large swarm fits in memory."""
-        run = self._run
-        if isinstance(run, FitRun) and run.is_closing:
-            return None
-        width = run.widths.get("residuals")
+        width = self.widths.get("residuals")
         return max(_FIRST_SLICE if width is None else _MOST_RESIDUALS // width, 2 * at_once)
 
     def call(self, fun: Callable[..., Any], point: Floats, args: tuple[Any, ...]) -> Any:
         """The answer for one point, from calls in this process."""
-        widths = self._run.widths
+        widths = self.widths
         row: list[Any] = []  # plain numbers, since small arrays would double a cheap point's cost
         for it in self._joined:
             level = it.fun(point.copy())
@@ -76,12 +78,12 @@ class Reader:
             return one_value(returned)
         returned, given = returned if self._joined else (returned, ())
         pairs = zip(self._joined, given, strict=True)
-        return self._row(returned, [it.read(levels, self._run.widths) for it, levels in pairs])
+        return self._row(returned, [it.read(levels, self.widths) for it, levels in pairs])
 
     def _row(self, returned: Any, levels: list[Floats]) -> Floats:
         if self.returned is not None:
             returned, given = pair(returned, self._source)
-            levels.append(self.returned.read(given, self._run.widths))
+            levels.append(self.returned.read(given, self.widths))
         last = self._residuals(returned, None) if self._is_fit else (one_value(returned),)
         return np.concatenate([*levels, last], dtype=float)
 
@@ -90,7 +92,7 @@ class Reader:
         if self.is_plain:
             return many_values(returned, points, self._source)
         returned, given = returned if self._joined else (returned, ())
-        widths, pairs = dict(self._run.widths), list(zip(self._joined, given, strict=True))
+        widths, pairs = dict(self.widths), list(zip(self._joined, given, strict=True))
         if self.returned is not None:
             returned, levels = pair(returned, self._source)
             pairs.append((self.returned, levels))
@@ -99,21 +101,26 @@ class Reader:
             columns.append(self._residuals(returned, points))
         else:
             columns.append(many_values(returned, points, self._source)[:, None])
-        self._run.widths.update(widths)
+        self.widths.update(widths)
         return np.concatenate(columns, axis=1, dtype=float)
 
     def _residuals(self, returned: Any, points: int | None) -> Floats:
-        return residuals_of(returned, points, self._run.widths, self._source)
+        return residuals_of(returned, points, self.widths, self._source)
 
-    def tell(self, answers: Floats) -> None:
-        """Tell the run the answers for the first of its waiting points."""
-        run = self._run
+    def evaluations(self, answers: Floats) -> Evaluations:
+        """From the answers for some points."""
         if self.is_plain or not len(answers):
-            return run.tell(answers)
+            return Evaluations(answers)
         levels, start = {}, 0
         for index in self.later:
-            levels[index] = answers[:, start : start + run.widths[index]]
-            start += run.widths[index]
+            levels[index] = answers[:, start : start + self.widths[index]]
+            start += self.widths[index]
         if not self._is_fit:
-            return run.tell(answers[:, start].copy(), None, levels)
-        return run.tell(sums_of_squares(answers[:, start:]), answers[:, start:], levels)
+            return Evaluations(answers[:, start].copy(), None, levels)
+        return Evaluations(sums_of_squares(answers[:, start:]), answers[:, start:], levels)
+
+    def read(self, returned: Any, points: int | None) -> Evaluations:
+        """From what was returned for rows of `points`, or with None for one point."""
+        if points is None:
+            return self.evaluations(np.array([self.one(returned)]))
+        return self.evaluations(self.many(returned, points))

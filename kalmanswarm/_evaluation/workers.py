@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from kalmanswarm._evaluation.evaluators import SLICE_SECONDS, Evaluator, Objective
+from kalmanswarm._evaluation.evaluations import Evaluations
+from kalmanswarm._evaluation.evaluators import SLICE_SECONDS, Evaluator, Limits, Objective
 from kalmanswarm._evaluation.reader import Reader
 from kalmanswarm._evaluation.tasks import Task, numbered
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._run.run import Run
 from kalmanswarm._util.checks import count
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -51,12 +51,12 @@ class Mapped(Evaluator):
         self._vectorized, self._mapper, self._pieces = vectorized, mapper, pieces
         self._futures: deque[tuple[Floats, Any]] = deque()
 
-    def begin(self, run: Run) -> None:
-        self._run, self._task = run, Task(self.fun, self.args, run.seed)
-        if run.settings.max_time:
+    def begin(self, seed: int, limits: Limits) -> None:
+        self._limits, self._task = limits, Task(self.fun, self.args, seed)
+        if limits.max_time:
             self._mapper = _with_futures(self._mapper)
 
-    def evaluate(self, points: Floats) -> Floats:
+    def evaluate(self, points: Floats) -> Evaluations:
         if not self._futures:
             self._hand_out(points)
         # Come back between futures, so that time limits and checkpoints need not wait for all.
@@ -68,15 +68,17 @@ class Mapped(Evaluator):
             self.finished += self._values(job, future.result())
             futures.popleft()
         values, self.finished = np.array(self.finished), []
-        return values
+        return self.reader.evaluations(values)
 
     def _seconds_left(self) -> float:
-        run = self._run
-        has_value = run.nfev or self.finished or any(future.done() for _, future in self._futures)
-        return run.seconds_left + _GRACE_SECONDS * (not has_value)
+        limits = self._limits
+        has_value = (
+            limits.nfev or self.finished or any(future.done() for _, future in self._futures)
+        )
+        return limits.seconds_left + _GRACE_SECONDS * (not has_value)
 
     def _arrives_in_time(self, future: Any) -> bool:
-        while self._run.settings.max_time and not future.done():
+        while self._limits.max_time and not future.done():
             if (left := self._seconds_left()) <= 0:
                 return False
             with contextlib.suppress(TimeoutError):  # if it is the objective's, the future is done
@@ -87,7 +89,7 @@ class Mapped(Evaluator):
         jobs = list(points.copy())
         if self._vectorized:
             jobs = np.array_split(points.copy(), min(self._pieces or len(points), len(points)))
-        jobs = numbered(jobs, self._run.nfev)
+        jobs = numbered(jobs, self._limits.nfev)
         answers = self._mapper(self._task, jobs)
         remaining = iter(answers if isinstance(answers, Iterable) else ())
         for job, answer in zip(jobs, remaining, strict=False):
@@ -173,8 +175,8 @@ class Pooled(Mapped):
         super().__init__(fun, args, reader, vectorized, self._submit, size)
         self._size, self._submitting = size, False
 
-    def begin(self, run: Run) -> None:
-        super().begin(run)
+    def begin(self, seed: int, limits: Limits) -> None:
+        super().begin(seed, limits)
         pickle.dumps(self._task)  # fails here, with advice, and not in the pool's own thread
         # Workers keep what they inherited when they started, so a change calls for new ones.
         self._inherited = (self._size, os.getcwd(), list(sys.path), dict(os.environ))

@@ -7,7 +7,7 @@ from kalmanswarm._numerics.jit import lean_kernel
 @lean_kernel
 def settle(
     proposed: Floats,
-    ranks: Floats,
+    fitness: Floats,
     accepted: Flags,
     x: Floats,
     values: Floats,
@@ -18,15 +18,15 @@ def settle(
 ) -> float:
     """Move the particles and update their bests; return the swarm's best value."""
     leader = -1
-    for i in range(len(ranks)):
-        if ranks[i] < best_value:
-            leader, best_value = i, ranks[i]
-        if ranks[i] < personal_values[i]:
-            personal_values[i] = ranks[i]
+    for i in range(len(fitness)):
+        if fitness[i] < best_value:
+            leader, best_value = i, fitness[i]
+        if fitness[i] < personal_values[i]:
+            personal_values[i] = fitness[i]
             for j in range(x.shape[1]):
                 personal_best[i, j] = proposed[i, j]
         if accepted[i]:
-            values[i] = ranks[i]
+            values[i] = fitness[i]
             for j in range(x.shape[1]):
                 x[i, j] = proposed[i, j]
     if leader >= 0:

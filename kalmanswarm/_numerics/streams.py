@@ -9,9 +9,9 @@ SLOTS = (
     *("initialiser", "predictor", "measurement", "estimator", "boundary"),
     *("acceptance", "resampler", "encoding", "equalities"),
 )
-LEDGER, CHOICES, HYBRID = 97, 98, 99
+CACHE, CHOICES, HYBRID = 97, 98, 99
 MOVED_BOX = 1000
-"""In a machine's path, the first place for a box that has moved, beyond that of any member."""
+"""In a solver's path, the first place for a box that has moved, beyond that of any member."""
 
 
 def seed_at(seed: int, *place: int) -> np.random.SeedSequence:

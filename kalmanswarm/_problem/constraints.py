@@ -87,7 +87,7 @@ class Constraints:
         self.each = [
             _Constraint(*numbered, space, tolerance) for numbered in enumerate(constraints)
         ]
-        self.bars_points = any(it.bars for it in self.each)
+        self.screens_points = any(it.screens for it in self.each)
         """Whether some must be kept, so that a point that breaks them is not evaluated."""
         self.costly = [it.index for it in self.each if it.is_costly]
         """Those that are known only at points that count as evaluations."""
@@ -104,21 +104,34 @@ class Constraints:
             it.settle_tolerance(widths)
 
     def screen(self, points: Floats, widths: Widths) -> tuple[Flags, Levels, Levels]:
-        """Which points are barred, the levels that decide it, and all that is known of those."""
+        """Which points are screened out, the levels that decide it, and all their known levels."""
         levels: Levels = {}
-        self.extend(levels, points, [it.index for it in self.each if not it.bars], widths)
-        barred = np.zeros(len(points), dtype=bool)
+        self.extend(levels, points, [it.index for it in self.each if not it.screens], widths)
+        screened = np.zeros(len(points), dtype=bool)
         for index, rows in levels.items():
-            barred |= ((self.each[index].misses(rows) > 0) & self.each[index].strict).any(axis=1)
-        theirs = {index: rows[barred] for index, rows in levels.items()}
-        self.extend(theirs, points[barred], self.costly, widths)
-        return barred, levels, theirs
+            screened |= ((self.each[index].misses(rows) > 0) & self.each[index].strict).any(axis=1)
+        theirs = {index: rows[screened] for index, rows in levels.items()}
+        self.extend(theirs, points[screened], self.costly, widths)
+        return screened, levels, theirs
 
     def violations(self, levels: Levels) -> Floats:
         """Each point's violation of the constraints in `levels`; inf where a level is NaN."""
         with np.errstate(over="ignore"):
             each = [self.each[index].misses(levels[index]).sum(axis=1) for index in sorted(levels)]
             return sum(each[1:], each[0])
+
+    def violation_range(self, point: Floats, widths: Widths) -> tuple[float, float]:
+        """Limits on a point's violation, from the functions that can be called at no cost."""
+        unasked = [it.index for it in self.each if it.is_costly or it.fun is None]
+        levels: Levels = {}
+        self.extend(levels, point[None], unasked, widths)
+        if not levels:
+            return 0.0, np.inf
+        violation = self.violations(levels).item()
+        sizes = np.abs(np.hstack(list(levels.values())))
+        # Another machine, or a batch of another size, may round differently.
+        rounding = 1e-9 * (1 + sizes.max(initial=0, where=np.isfinite(sizes)))
+        return violation - rounding, np.inf if unasked else violation + rounding
 
     def side_by_side(self, levels: Levels, widths: Widths) -> tuple[Floats, Floats]:
         """The levels of all constraints, NaN where unknown, and the limits of each column."""
@@ -153,7 +166,7 @@ class _Constraint:
             )
         self.fun = function_of(given, space.variables)
         self._lower, self._upper, self.strict = _limits(name, given)
-        self.bars, self._equal = bool(self.strict.any()), self._lower == self._upper
+        self.screens, self._equal = bool(self.strict.any()), self._lower == self._upper
         # The default tolerance takes calls of the user's function, so it waits for the first point.
         self._slack: Any = None
         if tolerance is not None or not self._equal.any():

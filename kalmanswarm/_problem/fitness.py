@@ -1,7 +1,7 @@
-"""One number per point, its rank, that orders points as the feasibility rules do.
+"""One number per point, its fitness, that orders points as the feasibility rules do.
 
 Feasible points come first, by value; then infeasible ones, by violation; then +inf; then NaN.
-Operators see ranks as `values`, so none needs to know of constraints, NaN or maximising.
+Operators see it as `values`, so none needs to know of constraints, NaN or maximising.
 """
 
 import math
@@ -11,6 +11,8 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.jit import lean_kernel
+from kalmanswarm.outputs import Outputs
+from kalmanswarm.swarm import Known
 
 LARGEST = sys.float_info.max
 _COMPRESSED_FROM = 1e150
@@ -18,44 +20,72 @@ _INFEASIBLE_FROM = 1e160
 
 
 @lean_kernel
-def rank(values: Floats, sign: float, ranks: Floats) -> int:
-    """Fill `ranks`, and return the index of the first best."""
+def score(values: Floats, sign: float, fitness: Floats) -> int:
+    """Fill `fitness`, and return the index of the first best."""
     best = 0
     for i in range(len(values)):
         value = sign * values[i]
-        ranks[i] = min(max(value, -LARGEST), LARGEST) if value == value else np.inf
-        if ranks[i] < ranks[best]:
+        fitness[i] = min(max(value, -LARGEST), LARGEST) if value == value else np.inf
+        if fitness[i] < fitness[best]:
             best = i
     return best
 
 
 @lean_kernel
-def demote(ranks: Floats, violations: Floats) -> int:
+def demote(fitness: Floats, violations: Floats) -> int:
     """Put infeasible points behind feasible ones, and return the index of the first best."""
     best = 0
-    for i in range(len(ranks)):
+    for i in range(len(fitness)):
         if violations[i] > 0:  # a product keeps the violation's relative precision
-            ranks[i] = 1e200 * min(max(violations[i], 1e-39), 1e100)
-        elif _COMPRESSED_FROM < ranks[i] < LARGEST:
-            ranks[i] = _COMPRESSED_FROM * (1 + math.log(ranks[i] / _COMPRESSED_FROM))
-        if ranks[i] < ranks[best]:
+            fitness[i] = 1e200 * min(max(violations[i], 1e-39), 1e100)
+        elif _COMPRESSED_FROM < fitness[i] < LARGEST:
+            fitness[i] = _COMPRESSED_FROM * (1 + math.log(fitness[i] / _COMPRESSED_FROM))
+        if fitness[i] < fitness[best]:
             best = i
     return best
 
 
-def values_of(ranks: Floats, sign: float, constrained: bool) -> Floats:
-    """The values that `ranks` stand for, with NaN for an infeasible point."""
-    values = np.where(np.abs(ranks) == LARGEST, np.copysign(np.inf, ranks), ranks)
-    values[ranks == np.inf] = np.nan
+def values_of(fitness: Floats, sign: float, constrained: bool) -> Floats:
+    """The values that `fitness` stands for, with NaN for an infeasible point."""
+    values = np.where(np.abs(fitness) == LARGEST, np.copysign(np.inf, fitness), fitness)
+    values[fitness == np.inf] = np.nan
     if constrained:
-        values[is_infeasible(ranks)] = np.nan
+        values[is_infeasible(fitness)] = np.nan
     return sign * values
 
 
-def is_infeasible(ranks: Floats) -> Flags:
-    return (ranks > _INFEASIBLE_FROM) & (ranks < LARGEST)
+def is_infeasible(fitness: Floats) -> Flags:
+    return (fitness > _INFEASIBLE_FROM) & (fitness < LARGEST)
 
 
-def is_usable(ranks: Floats) -> Flags:
+def is_usable(fitness: Floats) -> Flags:
     """Which are the finite values of feasible points, and not so huge as to have been changed."""
-    return abs(ranks) <= _COMPRESSED_FROM
+    return abs(fitness) <= _COMPRESSED_FROM
+
+
+def fitness_of(outputs: Outputs, tolerance: Floats | None = None) -> Floats:
+    """The fitness of points if the constraints had that `tolerance`; by default, the true one."""
+    violations, objective = outputs.violation.copy(), outputs.objective.copy()
+    if tolerance is not None:
+        levels, lower, upper = outputs.levels, outputs.lower - tolerance, outputs.upper + tolerance
+        with np.errstate(all="ignore"):
+            misses = np.fmax(np.fmax(lower - levels, levels - upper), 0).sum(axis=1)
+        # A point without a value, such as one that was screened out, has only its violation.
+        judged = ~np.isnan(objective) & ~np.isnan(levels).any(axis=1)
+        violations[judged] = misses[judged]
+    fitness = np.empty(len(outputs))
+    score(objective, 1.0, fitness)
+    demote(fitness, violations)
+    return fitness
+
+
+def rescored(points: Known, tolerance: Floats | None = None) -> Known:
+    """`points` with their fitness under `tolerance`."""
+    if points.outputs is None:
+        return points
+    return Known(points.x, fitness_of(points.outputs, tolerance), points.outputs)
+
+
+def outputs_of(fitness: Floats) -> Outputs:
+    """The outputs of points that gave nothing but a value."""
+    return Outputs.of(np.where(fitness < np.inf, fitness, np.nan))

@@ -1,88 +1,101 @@
-"""The books of one batch of points, whose values may come a few at a time."""
+"""One batch of points, whose values may come a few at a time."""
 
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
 
+from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.constraints import Levels
+from kalmanswarm._solvers.solver import Owners, owners_of
+from kalmanswarm._util.stored import Stored
 from kalmanswarm.outputs import Outputs, blank, forget_residuals, joined
 
+_MOST_UNREAD = 2**22  # residuals of one batch: 32 MB
 
-@attrs.define
-class Batch:
-    """Its fields are plain data, and part of a checkpoint. One object serves batch after batch."""
+
+@attrs.define(slots=False)
+class Batch(Stored):
+    """One object serves batch after batch."""
 
     waiting: Floats | None = None
     """The points that have no value yet; None between batches."""
-    owners: str | np.ndarray = ""
-    """In a hybrid, the member that proposed the waiting points, or one for each."""
+    positions: Floats = attrs.field(default=None)
+    """What the solver proposed for the whole batch."""
+    owners: Owners = ""
     levels: Levels = attrs.Factory(dict)
     """What the constraints that have been called gave for the first of the waiting points."""
-    ranks_so_far: list[Floats] = attrs.Factory(list)
+    fitness_so_far: list[Floats] = attrs.Factory(list)
     outputs_so_far: list[Outputs] = attrs.Factory(list)
     """Kept only if they will be read."""
-    barred: tuple[Flags, Floats] | None = None
-    """Which of the batch's points `keep_feasible` keeps from the objective, and their ranks."""
-    barred_levels: Levels = attrs.Factory(dict)
-    spared: tuple[int, int] | None = None
-    """The place in `outputs_so_far` of the residuals that `thin` has kept."""
-
-    def state(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
-
-    @classmethod
-    def restored(cls, state: dict[str, Any]) -> Self:
-        """From a state that holds its fields, or those of them that an older version had."""
-        return cls(**{name: state[name] for name in attrs.fields_dict(cls) if name in state})
-
-    def owners_of(self, rows: Any) -> str | np.ndarray:
-        return self.owners if isinstance(self.owners, str) else self.owners[rows]
+    screened: tuple[Flags, Floats] | None = None
+    """Which of the batch's points `keep_feasible` keeps from the objective, and their fitness."""
+    screened_levels: Levels = attrs.Factory(dict)
+    kept_residuals: tuple[int, int] | None = None
+    """The place in `outputs_so_far` of the residuals that `keep` has spared."""
 
     def drop(self, kept: Any) -> None:
         """Leave only the rows `kept` waiting."""
         assert self.waiting is not None
-        self.waiting, self.owners = self.waiting[kept], self.owners_of(kept)
+        self.waiting, self.owners = self.waiting[kept], owners_of(self.owners, kept)
         self.levels = {index: levels[kept] for index, levels in self.levels.items()}
 
-    def settle(self, ranks: Floats) -> None:
-        """Note the ranks of the first waiting points."""
-        self.ranks_so_far.append(ranks)
-        self.drop(slice(len(ranks), None))
+    def settle(self, fitness: Floats) -> None:
+        """Note the fitness of the first waiting points."""
+        self.fitness_so_far.append(fitness)
+        self.drop(slice(len(fitness), None))
 
-    def thin(self, ranks: Floats, unread: Flags, width: int) -> None:
-        """Of the rows just told, with `ranks`, forget the `unread` residuals but for the best's."""
-        parts, best = self.outputs_so_far, ranks.argmin()
-        earlier = [it.min(initial=np.inf) for it in self.ranks_so_far]
-        if ranks[best] < min(earlier, default=np.inf):
-            if self.spared is not None:
-                part, row = self.spared
+    def keep(
+        self, outputs: Outputs, fitness: Floats, told: Evaluations, not_reading: list[str]
+    ) -> None:
+        """Note the outputs of the first waiting points.
+
+        If the batch has very many residuals, those that no operator reads are kept only for its
+        best point, which a hybrid may hand over.
+        """
+        assert self.waiting is not None
+        parts, best = self.outputs_so_far, fitness.argmin()
+        parts.append(outputs)
+        width = 0 if told.residuals is None else told.residuals.shape[1]
+        if (len(self.waiting) + sum(map(len, self.fitness_so_far))) * width <= _MOST_UNREAD:
+            return
+        owners = np.broadcast_to(owners_of(self.owners, slice(len(fitness))), len(fitness))
+        unread = np.isin(owners, not_reading)
+        earlier = [it.min(initial=np.inf) for it in self.fitness_so_far]
+        if fitness[best] < min(earlier, default=np.inf):
+            if self.kept_residuals is not None:
+                part, row = self.kept_residuals
                 parts[part] = forget_residuals(parts[part], [row], width)
-            self.spared = (len(parts) - 1, int(best)) if unread[best] else None
-            unread = unread & (np.arange(len(ranks)) != best)
+            self.kept_residuals = (len(parts) - 1, int(best)) if unread[best] else None
+            unread = unread & (np.arange(len(fitness)) != best)
         parts[-1] = forget_residuals(parts[-1], unread, width)
 
-    def close(self, last: Floats, of_barred: Outputs | None) -> tuple[Floats, Outputs | None]:
-        """End the batch with the ranks `last`: all ranks and outputs, up to the first untold."""
+    def close(self, last: Floats, of_screened: Outputs | None) -> tuple[Floats, Outputs | None]:
+        """Add `last`, and return the batch's fitness and outputs up to its first untold point."""
         assert self.waiting is not None
+        if not (self.fitness_so_far or self.levels or self.outputs_so_far) and len(last) == len(
+            self.waiting
+        ):
+            self.waiting = None  # as with most batches
+            return last, None
         untold = np.full(len(self.waiting) - len(last), np.nan)
-        ranks = np.concatenate([*self.ranks_so_far, last, untold])
+        fitness = np.concatenate([*self.fitness_so_far, last, untold])
         parts = self.outputs_so_far
         outputs = None if not parts else parts[0] if len(parts) == 1 else joined(parts)
-        if self.barred is not None:
-            (barred, theirs), evaluated, told = self.barred, ranks, outputs
-            ranks = np.empty(len(barred))
-            ranks[barred], ranks[~barred] = theirs, evaluated
-            if like := told or of_barred:
-                outputs = blank(like, len(barred))
+        if self.screened is not None:
+            (screened, theirs), evaluated, told = self.screened, fitness, outputs
+            fitness = np.empty(len(screened))
+            fitness[screened], fitness[~screened] = theirs, evaluated
+            if like := told or of_screened:
+                outputs = blank(like, len(screened))
                 if told:
-                    outputs[np.flatnonzero(~barred)[: len(told)]] = told
-                if of_barred:
-                    outputs[barred] = of_barred
-        self.waiting = self.barred = self.spared = None
-        self.ranks_so_far, self.outputs_so_far, self.levels, self.barred_levels = [], [], {}, {}
+                    outputs[np.flatnonzero(~screened)[: len(told)]] = told
+                if of_screened:
+                    outputs[screened] = of_screened
+        self.waiting = self.screened = self.kept_residuals = None
+        self.fitness_so_far, self.outputs_so_far, self.levels, self.screened_levels = [], [], {}, {}
         if len(untold):
-            ranks = ranks[: np.isnan(ranks).argmax()]
-            outputs = outputs and outputs[: len(ranks)]
-        return ranks, outputs
+            fitness = fitness[: np.isnan(fitness).argmax()]
+            outputs = outputs and outputs[: len(fitness)]
+        return fitness, outputs

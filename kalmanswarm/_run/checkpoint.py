@@ -9,23 +9,23 @@ from typing import Any
 
 import attrs
 import cloudpickle
+import numpy as np
 
-from kalmanswarm._run.kinds import new_run
+from kalmanswarm._run.migrations import migrated
 from kalmanswarm._run.resuming import agreed_settings, differ, refusal
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._util.files import write_atomically
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid
-from kalmanswarm.swarm import Outcome
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = re.compile(rb"kalmanswarm checkpoint (\d+)\n")
 
 
 def contents(run: Run) -> dict[str, Any]:
     """All that it takes to go on with `run`."""
-    return {"settings": attrs.asdict(run.settings, recurse=False), "state": run.state()}
+    return {"settings": attrs.asdict(run.settings, recurse=False), **run.save()}
 
 
 def revive(
@@ -38,36 +38,37 @@ def revive(
 
     The algorithms in `also` are as good as the expected one: they are the former defaults.
     """
-    settings, state = Settings(**saved["settings"]), saved["state"]
-    if expected is not None and any(not differ("algorithm", settings.algorithm, it) for it in also):
-        expected = attrs.evolve(expected, algorithm=settings.algorithm)
-    agreed = (
-        settings if expected is None else agreed_settings(settings, expected, state["seed"], path)
-    )
-    run = new_run(agreed)
-    run.restore(state if "machine" in state else _from_format_1(state, run))
-    if expected is not None and expected.max_evals != settings.max_evals:
-        if expected.max_evals is None or expected.max_evals < run.max_evals:
-            raise refusal("max_evals", settings.max_evals, expected.max_evals, path)
+    stored, state = Settings(**saved["settings"]), saved["state"]
+    settings, is_older = stored, isinstance(state, dict)
+    if expected is not None:
+        if any(not differ("algorithm", stored.algorithm, it) for it in also):
+            expected = attrs.evolve(expected, algorithm=stored.algorithm)
+        settings = agreed_settings(
+            stored, expected, state["seed"] if is_older else state.seed, path
+        )
+    run = migrated(settings, state) if is_older else Run(settings, saved)
+    if path is not None and run.constraints is not None and not settings.noisy:
+        _check_best(run, path)
+    if expected is not None and expected.max_evals != stored.max_evals:
+        if expected.max_evals is None or expected.max_evals < run.state.budget.max_evals:
+            raise refusal("max_evals", stored.max_evals, expected.max_evals, path)
         run.raise_budget(expected.max_evals)
     return run
 
 
-def _from_format_1(state: dict[str, Any], fresh: Run) -> dict[str, Any]:
-    """Format 1 had no hybrids, and kept the one loop's books in the run."""
-    loop, noted = state["loop"], ("history", "history_nfev", "history_stride", "frames")
-    if (outcome := loop["outcome"]) is not None:  # it lacks the later fields
-        columns = outcome.origins, outcome.origin_values, outcome.candidates, outcome.values
-        loop["outcome"] = Outcome(*columns)
-    machine = {
-        "loop": loop,
-        "budget": fresh.machine.state()["budget"],
-        "swarms": loop["status"]["restarts"] + 1,
-        "started_at": state["spent_at_start"],
-    }
-    chronicle = {name: state[name] for name in noted}
-    chronicle |= {"nfev_by_member": {}, "history_found_by": [None] * len(state["history"])}
-    return state | {"machine": machine, "chronicle": chronicle}
+def _check_best(run: Run, path: Path) -> None:
+    """Functions cannot be compared, so see what the constraints now say of the best point."""
+    best = run.state.best
+    assert run.constraints is not None
+    if np.isnan(best.point).any():
+        return
+    least, most = run.constraints.violation_range(best.point, run.state.widths)
+    if not least <= best.violation <= most:
+        raise ValueError(
+            f"checkpoint {str(path)!r} is of a run with other constraints: its best point had the "
+            f"violation {best.violation:g}, and now has {least:g}. Restore the constraints' "
+            "functions, or choose another path"
+        )
 
 
 def save(run: Run, path: Path) -> None:

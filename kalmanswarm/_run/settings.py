@@ -1,5 +1,6 @@
 """Everything that defines a run, checked."""
 
+import functools
 import math
 from typing import Any, Self
 
@@ -9,6 +10,9 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.constraints import read_constraints
 from kalmanswarm._problem.declaration import Variables, read_variables
+from kalmanswarm._problem.fitness import LARGEST
+from kalmanswarm._problem.space import Space
+from kalmanswarm._run.budget import default_budget
 from kalmanswarm._util.checks import count, flag, number
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid
@@ -17,12 +21,7 @@ _DEFAULTS = dict.fromkeys(["max_time", "patience", "constraints", "equality_tole
 _DEFAULTS |= dict.fromkeys(["record", "maximize", "least_squares", "noisy"], False)
 
 
-def default_budget(dim: int) -> int:
-    """The evaluations of a run that names no limit."""
-    return min(10_000 * dim, 1_000_000)
-
-
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Settings:
     """The arguments of `Optimizer`, in one standard form. None is no limit."""
 
@@ -46,6 +45,23 @@ class Settings:
     noisy: bool = False
     free_repeats: bool = False
     """Whether a point that has been evaluated costs nothing when it comes again."""
+
+    @property
+    def sign(self) -> float:
+        """The factor that makes lower values better."""
+        return -1.0 if self.maximize else 1.0
+
+    @functools.cached_property
+    def goal(self) -> float:
+        """The fitness that is good enough."""
+        return -LARGEST if self.target is None else self.sign * self.target
+
+    def evaluations(self, space: Space) -> float:
+        """How many a run may make."""
+        if space.single_point and not self.noisy:
+            return 1
+        is_limited = self.max_iter or self.max_time
+        return self.max_evals or (math.inf if is_limited else default_budget(len(space.lower)))
 
     @classmethod
     def read(cls, **given: Any) -> Self:

@@ -1,87 +1,90 @@
-"""Whether a run has succeeded, and why it stopped, in words."""
+"""Why a run stops: the reasons, the rules that give them, and the words for them."""
 
+import enum
 import math
+from typing import TYPE_CHECKING
 
-import numpy as np
+from kalmanswarm._problem.fitness import LARGEST
+from kalmanswarm._run.budget import default_budget
 
-from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._problem.space import Space
-from kalmanswarm._run.settings import Settings
-from kalmanswarm._solvers.expanding_box import Frontier
+if TYPE_CHECKING:
+    from kalmanswarm._run.run import Run
 
-_MANY_DECADES = 1e4
-_SLIVER = 1e-3  # of the range
-_LATE = 0.6  # of the budget
-_MOST_NAMED = 5
+_MOST_SCREENED_PER_EVALUATION = 100
 
 
-def verdict(
-    reason: str | None,
-    settings: Settings,
-    *,
-    value: float,
-    violation: float,
-    nfev: int,
-    nit: int,
-    skipped: int,
-    single_point: bool,
-    on_target: bool,
-) -> tuple[bool, str]:
-    """`success` and `message` of a result."""
-    budget = settings.max_evals or nfev
-    part = f"{nfev:,} of " if nfev < budget else ""  # a fit may not need all that it kept back
-    message = {
-        None: "The run has not finished.",
-        "evaluations": f"Spent {part}the budget of {budget:,} evaluations.",
-        "iterations": f"Finished {nit:,} iterations.",
-        "time": f"Ran for the time allowed, {settings.max_time} s.",
-        "patience": f"No improvement in {settings.patience} iterations.",
-        "target": "Reached the target." if math.isfinite(value) else "Nothing can be better.",
-        "skipped": f"Gave up after skipping {skipped:,} points for keep_feasible.",
-        "exhausted": f"Tried every point that there is, in {nfev:,} evaluations.",
-        "unbounded": "The objective seems to be unbounded, or to be best at infinity.",
-        "callback": "Stopped by the callback.",
-        "interrupt": "Interrupted.",
-        "error": "Stopped by an exception.",
-    }[reason]
-    if single_point and reason == "evaluations":
-        message = "The bounds leave a single point."
-    fault = None
-    if violation > 0:
-        fault = f"Found no feasible point with a finite value; this violates by {violation:g}."
-    elif reason == "time" and not nfev:
-        fault = "No evaluation finished."
-    elif nfev and not math.isfinite(value):
-        unbounded = value > 0 if settings.maximize else value < 0
-        fault = f"The objective returned {value}." if unbounded else "Found no finite value."
-    elif reason and settings.target is not None and not on_target:
-        fault = f"Did not reach the target {settings.target:g}."
-    ended = reason not in (None, "callback", "interrupt", "error", "skipped", "unbounded")
-    return ended and not fault, f"{message} {fault}" if fault else message
+class StopReason(enum.Enum):
+    """Checkpoints hold these values."""
+
+    EVALUATIONS = "evaluations"
+    ITERATIONS = "iterations"
+    TIME = "time"
+    PATIENCE = "patience"
+    TARGET = "target"
+    EXHAUSTED = "exhausted"
+    SCREENED = "skipped"
+    UNBOUNDED = "unbounded"
+    CALLBACK = "callback"
+    INTERRUPT = "interrupt"
+    ERROR = "error"
+
+    @property
+    def is_orderly(self) -> bool:
+        """Whether the run ended as it was asked to, and so can be a success."""
+        return self.name not in ("SCREENED", "UNBOUNDED", "CALLBACK", "INTERRUPT", "ERROR")
 
 
-def advice(best: Floats, space: Space, frontier: Frontier | None, noisy: bool) -> str:
-    """Sentences on what the best point says of how the variables were declared; mostly none."""
-    name, said = space.variables.name, ""
-    if frontier is not None and frontier.moving is not None:
-        place = f"{name(frontier.moving)}, now {best[frontier.moving]:.3g}"
-        if frontier.has_escaped:
-            return f" It kept improving along {place}: give that variable bounds."
-        if frontier.moved_at > _LATE:
-            said = (
-                f" The search was still moving out along {place}: the objective may be unbounded, "
-                "or need more evaluations, a nearer x0 or a larger scale."
+def reason_to_stop(run: "Run") -> StopReason | None:
+    """The first rule that holds. Most are for the search, and not for a final phase."""
+    state, budget, search = run.state, run.state.budget, run.search
+    is_searching = state.final_phase is None
+    # Between batches only, so that the result is the same however they were cut up.
+    if state.batch.waiting is None:
+        # Under noise, one lucky draw is not to end the run.
+        if state.best.fitness <= (
+            -LARGEST if run.settings.noisy or not is_searching else run.settings.goal
+        ):
+            return StopReason.TARGET
+        if is_searching:
+            if search.cache is not None and search.cache.is_exhausted():
+                return StopReason.EXHAUSTED
+            if search.box is not None and search.box.state.has_escaped:
+                return StopReason.UNBOUNDED
+            if budget.nit >= budget.max_iter:
+                return StopReason.ITERATIONS
+            if (patience := run.settings.patience) and budget.nit - state.improved_at >= patience:
+                return StopReason.PATIENCE
+        if state.screened:  # they cost no budget, so the run might never end
+            allowed = (
+                default_budget(len(run.space.lower)) + _MOST_SCREENED_PER_EVALUATION * budget.nfev
             )
-            said += " Noise also moves a variable that hardly matters: give it bounds." * noisy
-    least, most = space.least, space.most
-    if not (least > 0).any():
-        return said
-    wide = (least > 0) & (most / _MANY_DECADES >= least) & (most < np.inf) & ~space.logs
-    if len(cramped := np.flatnonzero(wide & (best - least < _SLIVER * (most - least)))):
-        names = ", ".join(map(name, cramped[:_MOST_NAMED])) + ", ..." * (len(cramped) > _MOST_NAMED)
-        kind = "Integer" if space.integers[cramped].all() else "Real"
-        said += (
-            f" The best point lies at the very low end of many decades in {names}: "
-            f"try ks.variables.{kind}(low, high, log=True)."
-        )
-    return said
+            if state.screened > allowed or run.space.single_point:
+                return StopReason.SCREENED
+    if is_searching and budget.spent >= budget.search_end:
+        return StopReason.EVALUATIONS
+    return StopReason.TIME if budget.max_time and budget.seconds_left <= 0 else None
+
+
+def sentence(reason: StopReason | None, run: "Run", value: float) -> str:
+    """The start of a result's message."""
+    settings, nfev = run.settings, run.state.budget.nfev
+    if run.space.single_point and reason is StopReason.EVALUATIONS:
+        return "The bounds leave a single point."
+    budget = settings.max_evals or nfev
+    part = f"{nfev:,} of " if nfev < budget else ""  # a fit may not need all that it held back
+    return {
+        None: "The run has not finished.",
+        StopReason.EVALUATIONS: f"Spent {part}the budget of {budget:,} evaluations.",
+        StopReason.ITERATIONS: f"Finished {run.state.budget.nit:,} iterations.",
+        StopReason.TIME: f"Ran for the time allowed, {settings.max_time} s.",
+        StopReason.PATIENCE: f"No improvement in {settings.patience} iterations.",
+        StopReason.TARGET: "Reached the target."
+        if math.isfinite(value)
+        else "Nothing can be better.",
+        StopReason.EXHAUSTED: f"Tried every point that there is, in {nfev:,} evaluations.",
+        StopReason.SCREENED: f"Gave up after skipping {run.state.screened:,} points for keep_feasible.",
+        StopReason.UNBOUNDED: "The objective seems to be unbounded, or to be best at infinity.",
+        StopReason.CALLBACK: "Stopped by the callback.",
+        StopReason.INTERRUPT: "Interrupted.",
+        StopReason.ERROR: "Stopped by an exception.",
+    }[reason]

@@ -7,23 +7,24 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._problem.space import Space
+from kalmanswarm._util.stored import Stored
 from kalmanswarm.swarm import Known
 
 _GROWTH, _GROWTH_OF_LOGARITHM = 4.0, 2.0
 
 
-@attrs.define
-class Scouts:
-    """Each moves one coordinate of `base` one way, while that gains. A checkpoint holds them."""
+@attrs.define(slots=False)
+class Bracketing(Stored):
+    """Line searches, each of which moves one coordinate of `base` one way while that gains."""
 
     base: Floats
     reached: Floats
     """Each coordinate's best value so far, with the others as in `base`."""
-    ranks: Floats
+    fitness: Floats
     """What each of those gave."""
     columns: Indices
     steps: Floats
-    """For each scout that is still out, its column and its signed distance from `base`."""
+    """For each search that goes on, its column and its signed distance from `base`."""
     is_over: bool = False
 
     @classmethod
@@ -32,8 +33,8 @@ class Scouts:
         both_ways = np.tile(columns, 2), np.append(-steps[columns], steps[columns])
         return cls(base, base.copy(), best.values.repeat(len(base)), *both_ways)
 
-    def propose(self, space: Space) -> Floats | None:
-        """The scouts' positions; then `reached`, if that is new; then None."""
+    def ask(self, space: Space) -> Floats | None:
+        """The searches' next positions; then `reached`, if that is new; then None."""
         ends = self.base[self.columns] + self.steps
         inside = ends.clip(*space.limits[:, self.columns])
         # None goes to a bound of the user's, where an objective is most likely to fail.
@@ -47,11 +48,11 @@ class Scouts:
         was_over, self.is_over = self.is_over, True
         return None if was_over or (self.reached != self.base).sum() < 2 else self.reached[None]
 
-    def absorb(self, told: Known, space: Space) -> None:
+    def tell(self, told: Known, space: Space) -> None:
         gaining = []
         for row, column in enumerate(self.columns[: len(told)]):
-            if told.values[row] < self.ranks[column]:
-                self.ranks[column], self.reached[column] = told.values[row], told.x[row, column]
+            if told.values[row] < self.fitness[column]:
+                self.fitness[column], self.reached[column] = told.values[row], told.x[row, column]
                 gaining.append(row)
         self.columns, steps = self.columns[gaining], self.steps[gaining]
         so_far = abs(steps) / (space.upper - space.lower)[self.columns]

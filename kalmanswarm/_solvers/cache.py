@@ -1,18 +1,16 @@
 """The points that a run has evaluated, and a way to find some that it has not."""
 
 import hashlib
-from typing import Self
 
 import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._numerics.streams import LEDGER, stream
 from kalmanswarm._problem.space import Space
+from kalmanswarm._util.stored import Stored
 from kalmanswarm.outputs import Outputs, blank, joined
 
-MOST_POINTS = 250_000  # about 40 MB
 _MOST_OUTPUTS = 2**23  # residuals and levels: 64 MB
 _WIDEST_NEIGHBOURHOOD = 10
 _WIDEST_WITHOUT_BOUNDS = 80  # steps of up to 2⁴⁰
@@ -23,57 +21,68 @@ def keys_of(points: Floats) -> list[bytes]:
     return [hashlib.blake2b(row, digest_size=16).digest() for row in np.ascontiguousarray(points)]
 
 
-@attrs.define
-class Ledger:
-    """It outlives a leg, and is part of a checkpoint. When full, it forgets the older half."""
+@attrs.define(slots=False)
+class Table(Stored):
+    """The fitness and outputs of numbered points, in arrays that have room for more."""
+
+    capacity: int
+    """How many points are worth keeping, which is less if their outputs are large."""
+    fitness: Floats = attrs.Factory(lambda: np.empty(0))
+    outputs: Outputs | None = None
+
+    def limit_capacity(self, fitness: Floats, outputs: Outputs | None) -> None:
+        if outputs:
+            width = 2 + outputs.levels.shape[1] + outputs[fitness.argmin()].residuals.size
+            self.capacity = min(self.capacity, max(_MOST_OUTPUTS // width, 2))
+
+    def put(
+        self, rows: list[int] | slice, count: int, fitness: Floats, outputs: Outputs | None
+    ) -> None:
+        """Store some `rows`, of `count` in all."""
+        if count > len(self.fitness):
+            self.fitness = np.append(self.fitness, np.empty(count))
+        self.fitness[rows] = fitness
+        if outputs:
+            self.outputs = self.outputs or blank(outputs, len(self.fitness))
+            if lacking := len(self.fitness) - len(self.outputs):
+                self.outputs = joined([self.outputs, blank(outputs, lacking)])
+            self.outputs[rows] = outputs
+
+
+@attrs.define(slots=False)
+class EvaluationCache(Stored):
+    """When it is full, it forgets the older half."""
 
     rng: Random
+    table: Table = attrs.Factory(lambda: Table(250_000))  # about 40 MB
     rows: dict[bytes, int] = attrs.Factory(dict)
-    """Each point's row in `ranks` and `outputs`, which have room for more."""
-    ranks: Floats = attrs.Factory(lambda: np.empty(0))
-    outputs: Outputs | None = None
-    capacity: int = MOST_POINTS
+    """Each point's row in the table, by its key."""
     best: tuple[float, Floats] | None = None
     distance: int = 0
     """How wide a neighbourhood of the best point it takes to find a new one."""
     listed: int = 0
     """How many points of a finite space, in order, are known to be in `rows`."""
 
-    @classmethod
-    def new(cls, seed: int) -> Self:
-        return cls(stream(seed, LEDGER))
-
-    def note(
-        self, keys: list[bytes], points: Floats, ranks: Floats, outputs: Outputs | None
-    ) -> bool:
-        """Take points with their keys, and say whether one is the best so far."""
-        if not keys:
+    def note(self, points: Floats, fitness: Floats, outputs: Outputs | None) -> bool:
+        """Take evaluated points, and say whether one is the best so far."""
+        if not len(points):
             return False
-        if outputs is not None:
-            width = 2 + outputs.levels.shape[1] + outputs[ranks.argmin()].residuals.size
-            self.capacity = min(self.capacity, max(_MOST_OUTPUTS // width, 2))
-        if len(self.rows) >= self.capacity:
-            self.forget(len(self.rows) - self.capacity // 2)
-        rows = [self.rows.setdefault(key, len(self.rows)) for key in keys]
-        if len(self.rows) > len(self.ranks):
-            self.ranks = np.append(self.ranks, np.empty(len(self.rows)))
-        self.ranks[rows] = ranks
-        if outputs is not None:
-            self.outputs = self.outputs or blank(outputs, len(self.ranks))
-            if lacking := len(self.ranks) - len(self.outputs):
-                self.outputs = joined([self.outputs, blank(outputs, lacking)])
-            self.outputs[rows] = outputs
-        first = ranks.argmin()
-        is_best = self.best is None or bool(ranks[first] < self.best[0])
+        self.table.limit_capacity(fitness, outputs)
+        if len(self.rows) >= self.table.capacity:
+            self.forget(len(self.rows) - self.table.capacity // 2)
+        rows = [self.rows.setdefault(key, len(self.rows)) for key in keys_of(points)]
+        self.table.put(rows, len(self.rows), fitness, outputs)
+        first = fitness.argmin()
+        is_best = self.best is None or bool(fitness[first] < self.best[0])
         if is_best:
-            self.best, self.distance = (ranks.item(first), points[first].copy()), 0
+            self.best, self.distance = (fitness.item(first), points[first].copy()), 0
         return is_best
 
     def forget(self, count: int) -> None:
         """Drop the oldest points."""
-        kept = np.arange(count, len(self.rows))
-        self.ranks = self.ranks[kept]
-        self.outputs = self.outputs[kept] if self.outputs and len(kept) else None
+        table, kept = self.table, np.arange(count, len(self.rows))
+        table.fitness = table.fitness[kept]
+        table.outputs = table.outputs[kept] if table.outputs and len(kept) else None
         self.rows = {key: row - count for key, row in self.rows.items() if row >= count}
         self.listed = 0
 
@@ -90,7 +99,7 @@ class Ledger:
         anywhere = space.points_at(self.rng.random((draws, len(space.lower))))
         found = self._new(space, anywhere, count)
         size = space.size
-        while not len(found) and self.listed < size <= self.capacity:
+        while not len(found) and self.listed < size <= self.table.capacity:
             numbers = np.arange(self.listed, min(self.listed + draws, int(size)))
             if not len(found := self._new(space, _numbered(space, numbers), count)):
                 self.listed += len(numbers)

@@ -1,8 +1,9 @@
-"""What a run drives: an algorithm or a hybrid, as a machine that hands out points."""
+"""What a run drives: a solver, which hands out positions and is told their fitness."""
 
 import functools
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -14,39 +15,52 @@ from kalmanswarm.operators import Encoding, Operator, conform
 from kalmanswarm.outputs import Equalities, Outputs
 from kalmanswarm.swarm import Known
 
-# What `absorb` reports.
+# What `tell` reports: the batch ended nothing, the evaluation of a new swarm, or an iteration.
 UNFINISHED, EVALUATED, ITERATED = range(3)
-CLOSING = "standard errors"
-"""The owner of a run's last points, which no member proposed: a fit's, or a noisy run's."""
+
+Owners: TypeAlias = str | np.ndarray
+"""The name of the hybrid's member that proposed some points, or a name for each point."""
+Saved: TypeAlias = tuple[Any, list["Saved"]]
+"""A solver's state, and the same for each solver inside it."""
+Factory: TypeAlias = Callable[["Context", int], "Solver"]
+"""Makes the algorithm's solver from a context, and from how often its box has moved."""
 
 
 @attrs.frozen(eq=False, slots=False)
-class Arena:
-    """What all machines of a run share: the box that positions lie in, and the seed."""
+class Context:
+    """What all solvers of a run share. `lower` and `upper` are the box that positions lie in."""
 
+    space: Space
+    encoding: Encoding | None
     lower: Floats
     upper: Floats
     free: Flags
     integers: Flags
-    variables: int
-    widest: int
-    """The length of a position or of a point, whichever is greater."""
+    choices: Flags | None
     seed: int
     counts_evaluations: bool
-    choices: Flags | None
-    equalities: Equalities | None = None
+    equalities: Equalities | None
 
     @classmethod
-    def of(cls, space: Space, encoding: Encoding | None, seed: int, counts: bool) -> Self:
-        lower, upper, free = space.lower, space.upper, space.free
-        integers = space.stepped
-        if encoding is not None:
-            lower, upper = encoding.box(len(space.lower))
-            lower, upper = (conform(side, (len(lower),), encoding) for side in (lower, upper))
-            free, integers = np.ones(len(lower), dtype=bool), np.zeros(len(lower), dtype=bool)
-        widest = max(len(lower), len(space.least))
-        choices = space.choices[free] if space.orders and encoding is None else None
-        return cls(lower, upper, free, integers, len(space.lower), widest, seed, counts, choices)
+    def of(cls, space: Space, encoding: Encoding | None, *rest: Any) -> Self:
+        if encoding is None:
+            choices = space.choices[space.free] if space.orders else None
+            return cls(
+                space, None, space.lower, space.upper, space.free, space.stepped, choices, *rest
+            )
+        if space.is_open:
+            which = space.variables.label(int(np.isinf(space.most - space.least).argmax()))
+            raise ValueError(f"{encoding!r} needs bounds: give {which} finite ones")
+        lower, upper = encoding.box(len(space.lower))
+        lower, upper = (conform(side, (len(lower),), encoding) for side in (lower, upper))
+        free = np.ones(len(lower), dtype=bool)
+        return cls(space, encoding, lower, upper, free, ~free, None, *rest)
+
+    def points(self, positions: Floats) -> Floats:
+        """The points that a solver's positions stand for. Under an encoding, those are decoded."""
+        if self.encoding is not None:
+            return self.space.points_at(positions)
+        return positions if self.space.is_plain else self.space.points(positions)
 
     def slots_of(self, algorithm: Algorithm) -> dict[str, Operator]:
         """The algorithm's operators, without a rule for equalities that has nothing to do here."""
@@ -61,27 +75,29 @@ class Arena:
         return Known(np.empty((0, len(self.lower))), np.empty(0))
 
 
-class Machine(ABC):
-    """After `begin`, call `propose` and `absorb` in turn."""
+class Solver(ABC):
+    """After `begin`, call `ask` and `tell` in turn. All that changes is in the record `state`."""
 
-    owners: str | np.ndarray
-    """The name of the member that proposed the last points, or a name for each point."""
+    context: Context
+    state: Any
+    owners: Owners
+    """Who proposed the positions that `ask` gave last."""
 
     @abstractmethod
     def begin(self, budget: int, known: Known, starts: Floats | None = None) -> None:
         """Begin anew, from evaluated points or from positions that have yet to be evaluated."""
 
     @abstractmethod
-    def propose(self, progress: float, pace: float) -> Floats:
-        """The positions to evaluate, or their decoding: at least one.
+    def ask(self, progress: float, pace: float) -> Floats:
+        """The positions to evaluate, or their decoding.
 
         `progress` is the share of its budget that is spent, and `pace` what an evaluation adds to
         that, or 0 if there is no telling.
         """
 
     @abstractmethod
-    def absorb(self, ranks: Floats, outputs: Outputs | None = None) -> int:
-        """Take the ranks of the proposed points, or of the first few, and say what that ended."""
+    def tell(self, fitness: Floats, outputs: Outputs | None = None) -> int:
+        """Take the fitness of those positions, or of the first few, and say what that ended."""
 
     @abstractmethod
     def receive(self, points: Known) -> None:
@@ -92,34 +108,50 @@ class Machine(ABC):
         """The best points since `begin`."""
 
     @abstractmethod
+    def is_new(self) -> bool:
+        """Whether the positions from `ask` are an initial swarm, and no part of an iteration."""
+
+    @abstractmethod
+    def particles(self) -> tuple[Floats, Floats]:
+        """The positions and fitness of the particles that moved last, not to be changed."""
+
+    def renewed(self, make: Factory) -> "Solver":
+        """The solver for a new search. Only wrappers outlive the old one."""
+        return make(self.context, 0)
+
+    def parts(self) -> Sequence["Solver"]:
+        """The solvers inside this one."""
+        return ()
+
+    def save(self) -> Saved:
+        return self.state, [part.save() for part in self.parts()]
+
+    def load(self, saved: Saved) -> None:
+        self.state = saved[0]
+        self._rebuild()
+        for part, own in zip(self.parts(), saved[1], strict=True):
+            part.load(own)
+
+    def _rebuild(self) -> None:  # noqa: B027
+        """Work out again whatever follows from `state`."""
+
+
+class Member(Solver):
+    """The solver of an algorithm or of a hybrid, either of which can be a member of a hybrid."""
+
+    @abstractmethod
     def best_value(self) -> float:
-        """The rank of the best of them."""
+        """The fitness of its best point."""
 
     @abstractmethod
     def converged(self) -> bool:
         """Whether more evaluations would be wasted."""
 
-    @abstractmethod
-    def is_new(self) -> bool:
-        """Whether the proposed points are an initial swarm, and no part of an iteration."""
 
-    @abstractmethod
-    def particles(self) -> tuple[Floats, Floats]:
-        """The positions and ranks of the particles that moved last, not to be changed."""
+class Wrapper(Solver):
+    """A solver that stands between another and the run."""
 
-    @abstractmethod
-    def state(self) -> dict[str, Any]:
-        """The machine's place, as data that `restore` takes."""
-
-    @abstractmethod
-    def restore(self, state: dict[str, Any]) -> None:
-        """Go to the place that `state` describes."""
-
-
-class Envelope(Machine):
-    """A machine around another, which stands between it and the run."""
-
-    inner: Machine
+    inner: Solver
 
     def begin(self, budget: int, known: Known, starts: Floats | None = None) -> None:
         self.inner.begin(budget, known, starts)
@@ -130,19 +162,20 @@ class Envelope(Machine):
     def found(self, count: int | None = None) -> Known:
         return self.inner.found(count)
 
-    def best_value(self) -> float:
-        return self.inner.best_value()
-
-    def converged(self) -> bool:
-        return self.inner.converged()
-
     def is_new(self) -> bool:
         return self.inner.is_new()
 
     def particles(self) -> tuple[Floats, Floats]:
         return self.inner.particles()
 
+    def renewed(self, make: Factory) -> Self:
+        self.inner = self.inner.renewed(make)
+        return self
 
-def first_owner(owners: str | np.ndarray) -> str:
-    """The member that pays for an envelope's own points, of those that proposed last."""
-    return owners if isinstance(owners, str) else str(owners[0])
+    def parts(self) -> Sequence[Solver]:
+        return [self.inner]
+
+
+def owners_of(owners: Owners, rows: Any) -> Any:
+    """Those of some rows; for the index of one row, its owner's name."""
+    return owners if isinstance(owners, str) else owners[rows]

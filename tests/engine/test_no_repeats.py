@@ -70,11 +70,11 @@ def test_a_fit_and_a_raised_budget_repeat_nothing(tmp_path):
 
 def test_the_memory_is_bounded():
     optimizer = ks.Optimizer([Integer(0, 9)] * 2, ks.catalogue.pso(5), max_evals=300, seed=0)
-    ledger = optimizer._run.ledger
-    ledger.capacity = 40
+    cache = optimizer._run.search.cache.state.cache
+    cache.table.capacity = 40
     while not optimizer.done:
         optimizer.tell([bowl(x) for x in optimizer.ask()])
-        assert len(ledger.rows) <= 45
+        assert len(cache.rows) <= 45
     assert (optimizer.result.nfev, optimizer.result.fun) == (300, 0)
 
 

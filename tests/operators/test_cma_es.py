@@ -62,7 +62,7 @@ def test_it_stays_sane_long_after_it_has_converged(fun, size):
     optimizer = ks.Optimizer([(-1, 2)] * 3, ks.catalogue.cma_es(size), max_iter=1500, seed=0)
     while not optimizer.done:
         optimizer.tell(fun(optimizer.ask()))
-    belief = optimizer._run.machine.loop.memories["estimator"]
+    belief = optimizer._run.search.solver.state.slots["estimator"].memory
     assert all(np.isfinite(getattr(belief, name)).all() for name in _belief.BELIEF)
     assert (belief.scales > 0).all()
 

@@ -10,7 +10,6 @@ from runs import finish
 from scipy.optimize import LinearConstraint, rosen
 
 import kalmanswarm as ks
-from kalmanswarm._solvers.population.arrivals import admit
 from kalmanswarm.estimators._fold import place, unfold
 
 BELIEF = "ensemble_kalman_swarm"
@@ -112,11 +111,11 @@ def belief_after(migrant, value):
     optimizer = ks.Optimizer([(-5, 5)] * 3, "cma_es", max_evals=5000, seed=0)
     for _ in range(60):
         optimizer.tell(1 + rosen(optimizer.ask().T))
-    loop = optimizer._run.machine.loop
-    memory, names = loop.memories["estimator"], ("mean", "scales", "root")
+    solver = optimizer._run.search.solver
+    memory, names = solver.state.slots["estimator"].memory, ("mean", "scales", "root")
     before = {name: getattr(memory, name).copy() for name in names}
     point = migrant(before)
-    admit(loop, ks.Known(point[None], np.array([value(loop.swarm)])))
+    solver._admit(ks.Known(point[None], np.array([value(solver.state.population.swarm)])))
     return point, before, {name: getattr(memory, name) for name in names}
 
 

@@ -1,4 +1,4 @@
-"""A run on residuals, which ends with a batch of finite differences about its best point."""
+"""A fit's final phase: finite differences about the best point, for standard errors."""
 
 import math
 from typing import Any
@@ -7,184 +7,122 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._problem.constraints import Levels
-from kalmanswarm._run.batch import Batch
 from kalmanswarm._run.final import differences, uncertainty
-from kalmanswarm._run.run import Run
+from kalmanswarm._run.final.phase import Answer, FinalPhase
 from kalmanswarm._run.settings import Settings
-from kalmanswarm._solvers.solver import CLOSING
-from kalmanswarm.algorithm import Algorithm
+from kalmanswarm._run.state import RunState
+from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._solvers.solver import Context
+from kalmanswarm._util.stored import Stored
 from kalmanswarm.fit import Fit
-from kalmanswarm.hybrids._base import leaves
-from kalmanswarm.operators import inside
 from kalmanswarm.outputs import Outputs
-
-_MOST_UNREAD = 2**22  # residuals of one batch that are kept for a hand-over alone: 32 MB
-_STATE = ("at_best", "centre", "paused", "ended_by", "estimate")
-
-
-def _reads_residuals(algorithm: Algorithm) -> bool:
-    parts = (part for slot, part in algorithm.parts().items() if slot != "equalities")
-    return any(it.reads_outputs for part in parts for it in inside(part))
+from kalmanswarm.result import Result
+from kalmanswarm.swarm import Known
 
 
-class FitRun(Run):
-    """When the search has a reason to stop, that is held back until the closing batch is told."""
+@attrs.define(slots=False)
+class CovarianceState(Stored):
+    centre: tuple[Floats, Outputs, int] | None = None
+    """The point, its outputs, and how many pairs of points each parameter gets."""
+    estimate: dict[str, Any] | None = None
+    """The fields of a `Fit` that the differences gave."""
+    batch_ended: float = math.inf
+    """The run's time when the search's last batch ended."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.at_best: Outputs | None = None
-        self.centre: tuple[Floats, Outputs, int] | None = None
-        """While closing: the point, its outputs, and the pairs of points for each parameter."""
-        self.paused: dict[str, Any] = {}
-        """While closing: the search's last batch, which a larger budget would go on from."""
-        self.ended_by: str | None = None
-        self.estimate: dict[str, Any] | None = None
-        """The fields of a `Fit` that the closing batch gave."""
-        self._batch_ended = math.inf
-        self._not_reading = [
-            name for name, leaf in leaves(settings.algorithm) if not _reads_residuals(leaf)
-        ]
-        if self.is_hybrid:
-            self.chronicle.nfev_by_member[CLOSING] = 0
 
-    @property
-    def is_closing(self) -> bool:
-        return self.centre is not None
+class Covariance(FinalPhase):
+    name, reads_outputs = "covariance", True
+    state: CovarianceState
 
-    def _pairs(self) -> int:
+    def __init__(self, settings: Settings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.state, self._varied = CovarianceState(), len(differences.varied(self.space))
+
+    @staticmethod
+    def applies(settings: Settings) -> bool:
+        return settings.least_squares
+
+    def reserve(self, max_evals: float) -> int:
+        if self.settings.noisy:
+            return 0
+        return 2 * differences.pairs_for(self.space, max_evals) * self._varied
+
+    def _pairs(self, run: RunState) -> int:
         """For each parameter. A budget that was raised by a little may not afford the usual."""
-        usual = differences.pairs_for(self.space, self.max_evals)
-        spare = self.max_evals - self.search_end
-        return 1 if usual and spare < 2 * usual * len(differences.varied(self.space)) else usual
+        usual = differences.pairs_for(self.space, run.budget.max_evals)
+        spare = run.budget.max_evals - run.budget.search_end
+        return 1 if usual and spare < 2 * usual * self._varied else usual
 
-    def _reserve(self) -> int:
-        pairs = differences.pairs_for(self.space, self.max_evals)
-        return 2 * pairs * len(differences.varied(self.space))
+    def _affordable(self, run: RunState) -> int:
+        count = 2 * self._pairs(run) * self._varied
+        return count if count <= run.budget.max_evals - run.budget.spent else 0
 
-    def raise_budget(self, max_evals: int) -> None:
-        super().raise_budget(max_evals)
-        if self.reason is None:
-            self.estimate = None
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        for name in _STATE:
-            setattr(self, name, state[name])
-
-    def state(self) -> dict[str, Any]:
-        return super().state() | {name: getattr(self, name) for name in _STATE}
-
-    def ask(self) -> Floats:
-        if self.centre is None:
-            return super().ask()
-        assert self.batch.waiting is not None
-        return self.batch.waiting
-
-    def _take(
-        self, values: Floats, residuals: Floats | None, levels: Levels | None, keep: bool
-    ) -> Floats:
-        before = self.best
-        ranks = super()._take(values, residuals, levels, keep)
-        batch = self.batch
-        if keep and residuals is not None and batch.waiting is not None:
-            size, width = len(batch.waiting) + sum(map(len, batch.ranks_so_far)), residuals.shape[1]
-            if size * width > _MOST_UNREAD:
-                owners = np.broadcast_to(batch.owners_of(slice(len(ranks))), len(ranks))
-                batch.thin(ranks, np.isin(owners, self._not_reading), width)
-        if self.best is not before:
-            assert residuals is not None
-            row = slice(index := int(ranks.argmin()), index + 1)
-            at_best, limits = None, np.empty((3, 0))
-            if self.constraints is not None:
-                own = {key: it[row] for key, it in (batch.levels | (levels or {})).items()}
-                at_best, limits = self.constraints.side_by_side(own, self.widths)
-            self.at_best = Outputs.of(values[row], None, at_best, limits, residuals[row])
-        return ranks
-
-    def tell(
-        self, values: Floats, residuals: Floats | None = None, levels: Levels | None = None
-    ) -> None:
-        if self.centre is not None:
-            return self._tell_closing(values, residuals, levels)
-        was_over = self.reason is not None  # as when values are salvaged after time is up
-        super().tell(values, residuals, levels)
-        if was_over or self.seconds_left <= 0:
+    def reason_to_stop(self, run: RunState) -> StopReason | None:
+        """Stop if one more batch might leave no time for the differences."""
+        budget, state = run.budget, self.state
+        if not budget.max_time or run.batch.waiting is not None:  # workers may hold its points
             return None
-        reason = self.reason or ("time" if self._time_is_short() else None)
-        _, value, violation, point = self.best
-        if violation or not math.isfinite(value):
-            if reason == "evaluations" and self.nfev < self.max_evals:
-                # There is no point to measure errors at, so the search gets the reserve.
-                self.search_end, self.reason = self.max_evals, None
-            return None
-        if not reason:
-            return None
-        pairs = self._pairs()
-        if 0 < 2 * pairs * len(differences.varied(self.space)) <= self.max_evals - self.nfev:
-            assert self.at_best is not None
-            self.centre, self.paused = (point, self.at_best, pairs), self.batch.state()
-            self.batch = Batch(differences.points_about(point, self.space, pairs), CLOSING)
-            self.ended_by, self.reason = reason, None
-        return None
-
-    def _time_is_short(self) -> bool:
-        """Whether one more batch might leave no time for the closing one."""
-        # Only between batches, since workers may hold points of this one.
-        if not self.settings.max_time or self.batch.waiting is not None:
-            return False
-        now = self.elapsed
-        last_batch, self._batch_ended = max(now - self._batch_ended, 0), now
-        needed = 2 * (last_batch + self._reserve() * now / max(self.nfev, 1))
-        return self.seconds_left < min(max(needed, 0.02 * now), now / 2)
-
-    def _tell_closing(
-        self, values: Floats, residuals: Floats | None, levels: Levels | None
-    ) -> None:
-        batch = self.batch
-        assert batch.waiting is not None
-        assert self.centre is not None
-        ranks = self._take(values, residuals, levels, keep=True)
-        self.nfev += len(values)
-        if self.is_hybrid:
-            self.chronicle.charge(CLOSING, len(values))
-        if len(values) < len(batch.waiting):
-            batch.settle(ranks)
-            if self.seconds_left <= 0:
-                self.reason = "time"
-            return
-        (point, outputs, pairs), about = self.centre, batch.close(ranks, None)[1]
-        if about is not None:
-            slopes = differences.slopes(point, outputs, about, self.space, pairs)
-            self.estimate = uncertainty.estimate(point, outputs, slopes, self.space)
-        self.centre, self.batch, self.paused = None, Batch.restored(self.paused), {}
-        self.reason = self.ended_by
-        if self.reason == "evaluations" and self.search_end > self.nfev + self.forfeited:
-            self.reason = self.estimate = None  # the budget has grown
-
-    def result(self, cut_short_by: str | None = None) -> Fit:
-        fields = attrs.asdict(super().result(cut_short_by), recurse=False)
-        residuals = np.full(self.widths.get("residuals", 0), np.nan)
-        if self.at_best is not None and not math.isnan(fields["fun"]):
-            residuals = self.at_best.residuals[0].copy()
-        estimate = self.estimate or uncertainty.unmeasured(
-            fields["x"], self.space, self._why_unmeasured(cut_short_by)
+        now = budget.elapsed()
+        last_batch, state.batch_ended = max(now - state.batch_ended, 0), now
+        needed = 2 * (last_batch + self.reserve(budget.max_evals) * now / max(budget.nfev, 1))
+        is_short = budget.seconds_left < min(max(needed, 0.02 * now), now / 2)
+        return (
+            StopReason.TIME if is_short and self.has_work(run) and self._affordable(run) else None
         )
-        covariance = estimate["covariance"].copy()
-        return Fit(**fields, residuals=residuals, **estimate | {"covariance": covariance})
 
-    def _why_unmeasured(self, cut_short_by: str | None) -> str:
-        _, value, violation, _ = self.best
-        if not (varied := len(differences.varied(self.space))):
+    def has_work(self, run: RunState) -> bool:
+        return not (self.settings.noisy or run.best.violation) and math.isfinite(run.best.value)
+
+    def begin(self, run: RunState, reason: StopReason) -> int:
+        assert run.best.outputs is not None
+        self.state.centre = run.best.point, run.best.outputs, self._pairs(run)
+        return self._affordable(run)
+
+    def ask(self, run: RunState) -> Floats:
+        assert self.state.centre is not None
+        point, _, pairs = self.state.centre
+        return differences.points_about(point, self.space, pairs)
+
+    def tell(self, run: RunState, fitness: Floats, outputs: Outputs | None) -> None:
+        assert self.state.centre is not None
+        point, at_centre, pairs = self.state.centre
+        if outputs is not None:
+            slopes = differences.slopes(point, at_centre, outputs, self.space, pairs)
+            self.state.estimate = uncertainty.estimate(point, at_centre, slopes, self.space)
+        run.budget.phase_end = run.budget.spent  # points that were screened out cost nothing
+
+    def hand_over(self, known: Known, starts: Floats | None) -> tuple[Known, Floats | None]:
+        self.state = CovarianceState()
+        return known, starts
+
+    def report(
+        self, run: RunState, result: Result, answer: Answer, reason: StopReason | None
+    ) -> Fit:
+        residuals = answer.residuals
+        if residuals is None:
+            residuals = np.full(run.widths.get("residuals", 0), np.nan)
+        estimate = self.state.estimate
+        if estimate is None:
+            estimate = uncertainty.unmeasured(
+                result.x, self.space, self._why_unmeasured(run, reason)
+            )
+        fields = attrs.asdict(result, recurse=False) | estimate
+        fields.update(residuals=residuals, covariance=estimate["covariance"].copy())
+        return Fit(**fields)
+
+    def _why_unmeasured(self, run: RunState, reason: StopReason | None) -> str:
+        if self.settings.noisy:
+            return "finite differences of noisy residuals would be noise"
+        if not self._varied:
             return "no parameter is continuous and free"
-        if not self._pairs():
-            return f"they need max_evals of at least {differences.LEAST_BUDGET * varied:,}"
-        if cut_short_by or self.reason is None:
+        if not self._pairs(run):
+            return f"they need max_evals of at least {differences.LEAST_BUDGET * self._varied:,}"
+        if reason is None or reason is not run.reason:
             return "the run has not reached its last batch, which measures them"
-        if violation or not math.isfinite(value):
+        if not self.has_work(run):
             return "no feasible point had finite residuals"
-        if self.reason == "time":
+        if reason is StopReason.TIME:
             return "time ran out before they were measured"
-        if self.search_end == self.max_evals < math.inf:
+        if run.budget.search_end == run.budget.max_evals < math.inf:
             return "x was found too late to leave evaluations for them"
         return "no point about x could be evaluated"

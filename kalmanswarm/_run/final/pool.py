@@ -1,12 +1,13 @@
 """The points that a noisy search has tried, and the few that their values speak for."""
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.fitness import is_usable
+from kalmanswarm._util.stored import Stored
 
 _MOST_NUMBERS, _FEWEST_ROWS = 2**20, 256  # 8 MB
 _NARROWING = 3  # from one group of points to the next
@@ -16,8 +17,8 @@ _CLEARLY = 2.0  # standard errors
 _DRIFT = 0.08  # of the places: a settled swarm also contracts and spreads a little
 
 
-@attrs.define
-class Pool:
+@attrs.define(slots=False)
+class Pool(Stored):
     """Positions and their ranks in the order of evaluation, without those that had no value.
 
     When it is full, it keeps the later half, and the better half of the rest.
@@ -26,6 +27,9 @@ class Pool:
     rows: Floats
     """A position and then its rank; the first `count` are in use."""
     count: int = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"rows": self.rows[: self.count], "count": self.count}
 
     @classmethod
     def empty(cls, dim: int) -> Self:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._problem.fitness import is_infeasible, is_usable
+from kalmanswarm._util.stored import Stored
 
 _ROUNDS = 3
 _FEWEST_DRAWS = 2
@@ -25,8 +26,8 @@ def mean_and_error(values: Floats) -> tuple[float, float]:
     return unit * float(scaled.mean()), unit * float(scaled.std(ddof=1) / len(values) ** 0.5)
 
 
-@attrs.define
-class Race:
+@attrs.define(slots=False)
+class Race(Stored):
     """The first entrant wins unless the draws speak clearly for another.
 
     A race can only tell large differences, whereas the order rests on all of the search's values.
@@ -34,10 +35,10 @@ class Race:
 
     entrants: Floats
     left: int
-    """Evaluations."""
+    """How many evaluations it has left."""
     running: list[int]
     draws: list[Floats]
-    """The ranks that each entrant has had."""
+    """The fitness that each entrant has had."""
     rounds_left: int = _ROUNDS
 
     @classmethod
@@ -55,11 +56,11 @@ class Race:
         each = max(affordable // self.rounds_left, min(_FEWEST_DRAWS, affordable), 1)
         return np.tile(self.running, each)
 
-    def absorb(self, ranks: Floats) -> None:
-        lineup = self.lineup()[: len(ranks)]
+    def tell(self, fitness: Floats) -> None:
+        lineup = self.lineup()[: len(fitness)]
         for entrant in self.running:
-            self.draws[entrant] = np.append(self.draws[entrant], ranks[lineup == entrant])
-        self.left, self.rounds_left = self.left - len(ranks), self.rounds_left - 1
+            self.draws[entrant] = np.append(self.draws[entrant], fitness[lineup == entrant])
+        self.left, self.rounds_left = self.left - len(fitness), self.rounds_left - 1
         self.running = self._within(_DROPPED_AT)
         if not self.rounds_left or self.left < len(self.running):
             self.running = self._within(_PASSED_AT)[:1]

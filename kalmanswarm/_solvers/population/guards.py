@@ -1,4 +1,4 @@
-"""Slips in users' operators, made harmless or loud. Built-in operators go unguarded, and fast."""
+"""Mistakes in users' operators, made harmless or loud. Built-in ones are not guarded."""
 
 import functools
 from collections.abc import Callable

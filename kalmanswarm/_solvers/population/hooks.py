@@ -1,7 +1,7 @@
 """Calling an operator's hooks, and those of the operators inside it."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._solvers.population.guards import WatchedMemory, guarded, learns, may_skip
@@ -46,14 +46,11 @@ def probers(operator: Operator, path: Path) -> Iterator[tuple[Path, Operator]]:
         yield path, operator
 
 
-def memory_at(memories: dict[str, Memory], path: Path) -> Memory | None:
-    """An operator's memory, or None if it is idle or inside one that is."""
-    kept: dict[str, Any] = memories
-    for name in path:
-        memory, kept = kept[name], vars(kept[name])
-        if kept["idle"]:
-            return None
-    return memory
+def memory_at(memory: Memory, path: Path) -> Memory | None:
+    """The memory of an operator inside another, or None if it or one around it is idle."""
+    if vars(memory)["idle"]:
+        return None
+    return memory_at(vars(memory)[path[0]], path[1:]) if path else memory
 
 
 class Teacher:

@@ -1,53 +1,86 @@
-"""One algorithm as a machine: its loop, its restarts, and the points that it need not evaluate."""
+"""One algorithm as a solver: the five steps, and around them restarts, migrants and probes."""
 
-from typing import Any
-
+import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.collapse import are_level, are_together
-from kalmanswarm._solvers.population import kept_outputs
-from kalmanswarm._solvers.population.arrivals import admit, announce
-from kalmanswarm._solvers.population.equalities import ranked, retolerate
-from kalmanswarm._solvers.population.steps import Loop
-from kalmanswarm._solvers.solver import EVALUATED, ITERATED, UNFINISHED, Arena, Machine
+from kalmanswarm._problem.fitness import rescored
+from kalmanswarm._solvers.population import steps
+from kalmanswarm._solvers.population.hooks import Path
+from kalmanswarm._solvers.population.operators import Operators, SlotState, new_slots
+from kalmanswarm._solvers.population.population import Population
+from kalmanswarm._solvers.population.relaxation import Relaxation
+from kalmanswarm._solvers.population.steps import CANDIDATES, INITIAL, TRIALS, Iteration
+from kalmanswarm._solvers.solver import EVALUATED, ITERATED, UNFINISHED, Context, Member
 from kalmanswarm._util.checks import count, fits
+from kalmanswarm._util.stored import Stored
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.operators import inside
 from kalmanswarm.outputs import Outputs, blank
-from kalmanswarm.swarm import Known
+from kalmanswarm.swarm import PARTICLE_ARRAYS, Known, Swarm
 
 _COLLAPSED = 1e-13
-_STATE = (
-    *("budget", "swarms", "started_at", "is_between", "points", "ranks", "outputs"),
-    *("given", "known", "inbox", "earlier"),
-)
 
 
-class Solo(Machine):
-    """`path` is its place among the hybrids that hold it, which selects its random streams."""
+@attrs.define(slots=False)
+class PopulationState(Stored):
+    slots: dict[str, SlotState]
+    known: Known
+    """The evaluated points that a new swarm began from."""
+    migrants: Known
+    """What has been received since the last iteration."""
+    earlier: Known
+    """The best point of the swarms before the last restart."""
+    population: Population = attrs.field(default=None)
+    iteration: Iteration = attrs.Factory(Iteration)
+    relaxation: Relaxation | None = None
+    probing: Path | None = None
+    """The operator whose probes the proposed positions are."""
+    budget: int = 0
+    swarms: int = 0
+    starts: int = 0
+    """How many of a new swarm's first rows are `x0`."""
+    started_at: float = 0.0
+    """The progress at which this swarm's first iteration began."""
+    between_iterations: bool = False
+    batch: Floats | None = None
+    """The proposed positions, or their decoding."""
+    fitness: Floats | None = None
+    """The batch's fitness where it is known, and else NaN; None if none is known."""
+    outputs: Outputs | None = None
+
+
+class PopulationSolver(Member):
+    """`path` is its place among the hybrids that hold it, and `name` its dotted name there."""
+
+    state: PopulationState
 
     def __init__(
-        self, algorithm: Algorithm, arena: Arena, path: tuple[int, ...], name: str
+        self, algorithm: Algorithm, context: Context, path: tuple[int, ...], name: str
     ) -> None:
-        self.algorithm, self.arena, self.owners = algorithm, arena, name
-        self.loop = Loop(algorithm, arena, path)
-        self.budget = self.swarms = 0
-        self.started_at = 0.0
-        """The progress at which this swarm's first iteration began."""
-        self.is_between = False
-        self.points: Floats | None = None
-        self.ranks: Floats | None = None
-        """Those of the batch's ranks that are known, with NaN for the others; None if none is."""
-        self.outputs: Outputs | None = None
-        """Their outputs, if any are kept."""
-        self.given = 0
-        """How many of a new swarm's first rows are `x0`."""
-        self.known = self.inbox = self.earlier = arena.nothing
-        """What a new swarm began from, what has been received, and the best of earlier swarms."""
+        self.algorithm, self.context, self.owners = algorithm, context, name
+        slots, nothing = new_slots(algorithm, context, path), context.nothing
+        self.state = PopulationState(slots, nothing, nothing, nothing)
+        self._rebuild()
+
+    def _rebuild(self) -> None:
+        state, now = self.state, self.state.iteration
+        self.operators = Operators(self.algorithm, self.context, state.slots)
+        if state.swarms:  # pickling turns views into copies, so memory must show its arrays again
+            is_moving = now.row or now.proposed is not None or now.stage > CANDIDATES
+            by_row = (
+                self.algorithm.asynchronous and is_moving and not (self.is_new() or state.probing)
+            )
+            self.operators.show(state.population.show(now.row if by_row else None))
 
     def begin(self, budget: int, known: Known, starts: Floats | None = None) -> None:
-        self.budget, self.inbox, self.earlier = budget, self.arena.nothing, self.arena.nothing
+        state = self.state
+        state.budget, state.migrants, state.earlier = (
+            budget,
+            self.context.nothing,
+            self.context.nothing,
+        )
         size = self._size(budget)
         if starts is not None:
             size = size if isinstance(self.algorithm.size, int) else max(size, len(starts))
@@ -58,143 +91,195 @@ class Solo(Machine):
         self._new_swarm(size, budget, known, starts)
 
     def _size(self, budget: int) -> int:
-        size, arena = self.algorithm.size, self.arena
+        size, dim = self.algorithm.size, len(self.context.lower)
         if not isinstance(size, int):
-            size = count(
-                f"the size from {size!r}", size.size(len(arena.lower), budget, self.swarms)
-            )
-        what = f"size {size:,} in {arena.widest:,} dimensions"
-        fits(what, size * arena.widest, "give the algorithm a smaller size", "coordinates")
+            size = count(f"the size from {size!r}", size.size(dim, budget, self.state.swarms))
+        widest = max(dim, len(self.context.space.least))
+        what = f"size {size:,} in {widest:,} dimensions"
+        fits(what, size * widest, "give the algorithm a smaller size", "coordinates")
         return size
 
     def _new_swarm(
         self, size: int, budget: int, known: Known, starts: Floats | None = None
     ) -> None:
-        loop, taken = self.loop, min(len(known), size)
-        loop.begin(size, self.swarms, budget, known.x[:taken] if starts is None else starts, taken)
-        self.swarms += 1
-        self.given, self.known = 0 if starts is None else len(starts), known
-        self.is_between, self.points, self.ranks, self.outputs = False, None, None, None
+        state, taken = self.state, min(len(known), size)
+        first = known.x[:taken] if starts is None else starts
+        state.population = self.operators.start(size, state.swarms, budget, first, taken)
+        state.relaxation = Relaxation(self.context.nothing) if self.operators.equalities else None
+        state.iteration, state.swarms, state.between_iterations = (
+            Iteration(),
+            state.swarms + 1,
+            False,
+        )
+        state.starts, state.known = 0 if starts is None else len(starts), known
+        state.probing = state.batch = state.fitness = state.outputs = None
         if taken:
-            self.points, self.ranks = loop.propose(), np.full(size, np.nan)
-            assert loop.proposed is not None
+            state.batch, state.fitness = self._propose(), np.full(size, np.nan)
+            proposed = state.iteration.proposed
+            assert proposed is not None
             # An encoding may have moved them, and their values are those of where they were.
-            loop.proposed[:taken], self.ranks[:taken] = known.x[:taken], known.values[:taken]
+            proposed[:taken], state.fitness[:taken] = known.x[:taken], known.values[:taken]
             if known.outputs is not None:
-                self.outputs = blank(known.outputs, size)
-                self.outputs[:taken] = known.outputs[:taken]
+                state.outputs = blank(known.outputs, size)
+                state.outputs[:taken] = known.outputs[:taken]
             if taken == size:
-                self.absorb(np.empty(0))
+                self.tell(np.empty(0))
 
-    def propose(self, progress: float, pace: float) -> Floats:
-        loop = self.loop
-        if self.is_between:
-            self.is_between, status = False, loop.status
-            if not status.iteration:
-                self.started_at = progress
-            elif status.restart_requested:
-                self._restart(progress)
-            else:
-                start = self.started_at
-                status.progress = (progress - start) / (1 - start) if start < 1 else 1.0
-            if loop.relaxation is not None and not loop.is_new:
-                retolerate(loop, loop.relaxation)
-            if self.inbox.values.size and not loop.is_new:
-                admit(loop, self.inbox)
-                self.inbox = self.arena.nothing
-        while self.points is None:
-            self.points = loop.propose()
-            if loop.resting is not None:
-                self.ranks = loop.ranks_at_rest()
-                if self.ranks is not None and loop.status.outputs is not None:
-                    self.outputs = loop.view.outputs.copy()
-                if self.ranks is not None and not np.isnan(self.ranks).any():
-                    self.absorb(np.empty(0))
-        return self.points if self.ranks is None else self.points[np.isnan(self.ranks)]
+    def ask(self, progress: float, pace: float) -> Floats:
+        state = self.state
+        if state.between_iterations:
+            self._prepare_iteration(progress)
+        while state.batch is None:
+            state.batch, population = self._propose(), state.population
+            if population.evaluated is not None and not state.probing:
+                proposed = state.iteration.proposed
+                assert proposed is not None
+                state.fitness = population.known_fitness(proposed, state.iteration.stage == TRIALS)
+                if state.fitness is not None and population.status.outputs is not None:
+                    state.outputs = population.view.outputs.copy()
+                if state.fitness is not None and not np.isnan(state.fitness).any():
+                    self.tell(np.empty(0))
+        return state.batch if state.fitness is None else state.batch[np.isnan(state.fitness)]
+
+    def _prepare_iteration(self, progress: float) -> None:
+        state, status = self.state, self.state.population.status
+        state.between_iterations = False
+        if not status.iteration:
+            state.started_at = progress
+        elif status.restart_requested:
+            return self._restart(progress)
+        else:
+            start = state.started_at
+            status.progress = (progress - start) / (1 - start) if start < 1 else 1.0
+        if state.relaxation is not None:
+            state.relaxation.update(self.operators, state.population)
+        if state.migrants.values.size:
+            self._admit(state.migrants)
+            state.migrants = self.context.nothing
 
     def _restart(self, progress: float) -> None:
-        relaxation = self.loop.relaxation
-        best = kept_outputs.points_of(self.loop.swarm)[0] if relaxation is None else relaxation.best
-        self.earlier = Known.pooled([self.earlier, best], 1)
-        left = round(self.budget * (1 - progress)) if self.arena.counts_evaluations else self.budget
-        self._new_swarm(self._size(max(left, 1)), max(left, 1), self.arena.nothing)
+        state, context = self.state, self.context
+        best = state.population.points()[0] if state.relaxation is None else state.relaxation.best
+        state.earlier = Known.pooled([state.earlier, best], 1)
+        left = round(state.budget * (1 - progress)) if context.counts_evaluations else state.budget
+        self._new_swarm(self._size(max(left, 1)), max(left, 1), context.nothing)
 
-    def absorb(self, ranks: Floats, outputs: Outputs | None = None) -> int:
-        loop, proposed = self.loop, self.loop.proposed
+    def _admit(self, offered: Known) -> None:
+        population, relaxation = self.state.population, self.state.relaxation
+        if relaxation is not None and offered.outputs is not None:
+            fitness = relaxation.score(offered.x, offered.outputs)
+            offered = Known.pooled([Known(offered.x, fitness, offered.outputs)])
+        rows, migrants = population.admit(offered)
+        if len(rows):
+            self.operators.forget(population, rows)
+            self.operators.adopt(population.swarm, migrants)
+
+    def _propose(self) -> Floats:
+        """The next batch: an operator's probes, or what the steps give. An encoding decodes it."""
+        state, operators = self.state, self.operators
+        population, now = state.population, state.iteration
+        may_probe = operators.probers and now.stage == CANDIDATES and not now.row
+        if may_probe and (probes := operators.probe(population.swarm)):
+            state.probing, positions = probes
+            now.proposed = positions
+        else:
+            positions = steps.propose(operators, population, now)
+        if self.algorithm.encoding is None:
+            return positions
+        view, now.proposed = population.view, positions.copy()
+        if state.probing:  # to the encoding, each probe is a move from the best position
+            x, values = (
+                np.tile(view.best, (len(positions), 1)),
+                np.full(len(positions), view.best_value),
+            )
+            arrays = x, np.zeros(x.shape), values, x, values
+            view = Swarm(dict(zip(PARTICLE_ARRAYS, arrays, strict=True)), population.status)
+        return operators.decode(view, now.proposed)
+
+    def tell(self, fitness: Floats, outputs: Outputs | None = None) -> int:
+        state = self.state
+        population, now = state.population, state.iteration
+        proposed, is_new = now.proposed, now.stage == INITIAL
         assert proposed is not None
-        if self.ranks is not None or len(ranks) < len(proposed):
-            if self.ranks is None:
-                self.ranks = np.full(len(proposed), np.nan)
-            unknown = np.flatnonzero(np.isnan(self.ranks))
-            self.ranks[unknown[: len(ranks)]] = ranks
-            if outputs is not None:
-                self.outputs = self.outputs or blank(outputs, len(proposed))
-                self.outputs[unknown[: len(ranks)]] = outputs
-            if len(ranks) < len(unknown):
+        if state.fitness is not None or len(fitness) < len(proposed):
+            whole = self._fill_in(len(proposed), fitness, outputs)
+            if np.isnan(whole).any():
                 return UNFINISHED
-            ranks, outputs, self.ranks, self.outputs = self.ranks, self.outputs, None, None
-        self.points = None
-        if loop.is_new:
-            loop.absorb(ranks, outputs)
-            known, given = self.known, self.given
-            if given:
-                known = Known.pooled([Known(loop.swarm.x, ranks, outputs)[:given]])
-            if len(known):
-                announce(loop, known)
-            self.known, self.is_between = self.arena.nothing, True
-            return EVALUATED
-        self.is_between = ended = loop.absorb(ranks, outputs)
-        return ITERATED if ended else UNFINISHED
+            fitness, outputs, state.fitness, state.outputs = whole, state.outputs, None, None
+        state.batch, seen = None, fitness
+        if state.relaxation is not None and outputs is not None:
+            seen = state.relaxation.score(proposed, outputs)
+        if state.probing:
+            population.note_best(probes := Known(proposed, seen, outputs))
+            self.operators.observe(population.swarm, state.probing, probes)
+            state.probing = now.proposed = None
+            return UNFINISHED
+        ended = steps.update(self.operators, population, now, seen, outputs)
+        state.between_iterations = ended or is_new
+        if not is_new:
+            return ITERATED if ended else UNFINISHED
+        known, state.known = state.known, self.context.nothing
+        if state.starts:
+            known = Known.pooled([Known(population.swarm.x, fitness, outputs)[: state.starts]])
+        if len(known):
+            self.operators.adopt(population.swarm, known)
+        return EVALUATED
+
+    def _fill_in(self, size: int, fitness: Floats, outputs: Outputs | None) -> Floats:
+        """Note the fitness of the batch's first unknown points, and return that of all."""
+        state = self.state
+        state.fitness = np.full(size, np.nan) if state.fitness is None else state.fitness
+        rows = np.flatnonzero(np.isnan(state.fitness))[: len(fitness)]
+        state.fitness[rows] = fitness
+        if outputs is not None:
+            state.outputs = state.outputs or blank(outputs, size)
+            state.outputs[rows] = outputs
+        return state.fitness
 
     def receive(self, points: Known) -> None:
-        self.inbox = Known.pooled([self.inbox, points], self.loop.swarm.shape[0])
+        state = self.state
+        state.migrants = Known.pooled([state.migrants, points], state.population.swarm.shape[0])
 
     def found(self, count: int | None = None) -> Known:
-        swarm = self.loop.swarm
-        parts = [*kept_outputs.points_of(swarm), self.earlier, self.inbox, self.known]
-        if self.ranks is not None and self.loop.proposed is not None:
-            parts.append(Known(self.loop.proposed, self.ranks, self.outputs))
-        if self.loop.relaxation is not None:
-            parts = [*map(ranked, parts), self.loop.relaxation.best]
-        most = 1 if self._has_collapsed() else max(swarm.shape[0], len(self.known))
+        state = self.state
+        parts = [*state.population.points(), state.earlier, state.migrants, state.known]
+        if state.fitness is not None and state.iteration.proposed is not None:
+            parts.append(Known(state.iteration.proposed, state.fitness, state.outputs))
+        if state.relaxation is not None:
+            parts = [*map(rescored, parts), state.relaxation.best]
+        most = (
+            1 if self._has_collapsed() else max(state.population.swarm.shape[0], len(state.known))
+        )
         return Known.pooled(parts, min(count or most, most))
 
     def best_value(self) -> float:
-        if self.loop.relaxation is not None:
+        state = self.state
+        if state.relaxation is not None:
             return float(self.found(1).values.min(initial=np.inf))
-        best = self.loop.status.best_value
-        for values in (self.earlier.values, self.inbox.values, self.ranks):
+        best = state.population.status.best_value
+        for values in (state.earlier.values, state.migrants.values, state.fitness):
             if values is not None and values.size:
                 best = float(np.fmin.reduce(values, initial=best))
         return best
 
     def _has_collapsed(self) -> bool:
-        swarm = self.loop.swarm
-        if swarm.shape[0] == 1 or not self.loop.status.iteration:
+        swarm, context = self.state.population.swarm, self.context
+        if swarm.shape[0] == 1 or not swarm.iteration:
             return False
         level = are_level(swarm.values, _COLLAPSED)
-        return level or are_together(swarm.x, self.arena.lower, self.arena.upper, _COLLAPSED)
+        return level or are_together(swarm.x, context.lower, context.upper, _COLLAPSED)
 
     def converged(self) -> bool:
-        status = self.loop.status
+        status = self.state.population.status
         if status.restart_requested or not self._has_collapsed():
             return status.has_converged
         return not any(part._restarts_on_collapse for part in inside(self.algorithm.resampler))
 
     def is_new(self) -> bool:
-        return self.loop.is_new
+        return self.state.iteration.stage == INITIAL
 
     def particles(self) -> tuple[Floats, Floats]:
-        if self.loop.relaxation is None:
-            return self.loop.swarm.x, self.loop.swarm.values
-        return self.loop.swarm.x, ranked(kept_outputs.points_of(self.loop.swarm)[2]).values
-
-    def state(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in _STATE}
-        return own | {"loop": self.loop.state() if self.swarms else None}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        for name in state.keys() & _STATE:
-            setattr(self, name, state[name])
-        if state["loop"] is not None:
-            self.loop.restore(state["loop"])
+        population = self.state.population
+        if self.state.relaxation is None:
+            return population.swarm.x, population.swarm.values
+        return population.swarm.x, rescored(population.points()[2]).values

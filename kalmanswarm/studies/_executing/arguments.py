@@ -113,7 +113,7 @@ def checked_situation(problem: StudyProblem, protocol: Protocol) -> Situation:
             maximize=problem.maximize,
             **problem.domain(),
         )
-    return trial._run.situation
+    return trial._run.state.situation
 
 
 def check_baseline(name: str, problem: StudyProblem, protocol: Protocol) -> None:

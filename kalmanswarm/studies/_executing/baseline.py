@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalmanswarm._evaluation.values import many_values, one_value, residuals_of, sums_of_squares
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm.problems import Problem
 from kalmanswarm.studies._executing.problems import StudyProblem
@@ -89,7 +88,7 @@ class Referee:
         self._low, self._high = problem.bounds.T.copy()
         self._max_evals = max_evals
         self._target = -math.inf if target is None else target
-        self._widths: dict[str, int] = {}
+        self._reader = problem.reader()
         self._seen: list[Floats] | None = None
         """The residuals of the present call, if it is for them."""
         self._stopped = False
@@ -156,14 +155,14 @@ class Referee:
             self.objective(x)
         finally:
             self._seen = None
-        rows = np.vstack(seen) if seen else np.empty((0, self._widths.get("residuals", 0)))
+        rows = np.vstack(seen) if seen else np.empty((0, self._reader.widths.get("residuals", 0)))
         return rows[0] if np.ndim(x) == 1 else rows
 
-    def _sums(self, returned: Any, points: int | None) -> Floats:
-        rows = np.atleast_2d(residuals_of(returned, points, self._widths))
-        if self._seen is not None:
-            self._seen.append(rows.copy())  # the function may reuse its array
-        return sums_of_squares(rows)
+    def _read(self, returned: Any, points: int | None) -> Floats:
+        told = self._reader.read(returned, points)
+        if self._seen is not None and told.residuals is not None:
+            self._seen.append(told.residuals)
+        return told.values
 
     def _point(self, point: Floats) -> float:
         problem = self._problem
@@ -171,9 +170,8 @@ class Referee:
             value = float(self._values(point[None])[0])
         else:
             value = self._function(point.copy(), *problem.args)
-            if problem.least_squares:
-                value = self._sums(value, None).item()
-            value = value if isinstance(value, float) else one_value(value)
+            if problem.least_squares or not isinstance(value, float):
+                value = self._read(value, None).item()
         self.nfev += 1
         if value < self.best and ((self._low <= point) & (point <= self._high)).all():
             self._improve(point, value)
@@ -200,10 +198,7 @@ class Referee:
         return values
 
     def _checked_values(self, rows: Floats) -> Floats:
-        returned = self._function(rows.copy(), *self._problem.args)
-        if self._problem.least_squares:
-            return self._sums(returned, len(rows))
-        return many_values(returned, len(rows), "fun returned")
+        return self._read(self._function(rows.copy(), *self._problem.args), len(rows))
 
     def _improve(self, point: Floats, value: float) -> None:
         self.best, self.x = value, point.copy()

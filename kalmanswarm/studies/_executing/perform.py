@@ -13,12 +13,12 @@ from kalmanswarm._api.callbacks import Callback, Watcher
 from kalmanswarm._api.driver import PARTIAL_RESULT_NOTE, Driver
 from kalmanswarm._api.interrupts import is_interrupt
 from kalmanswarm._api.minimize import evaluator_for
-from kalmanswarm._evaluation.values import many_values, one_value
+from kalmanswarm._evaluation.values import one_value
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.declaration import Variables, read_variables
 from kalmanswarm._problem.space import Space
 from kalmanswarm._run.final.race import mean_and_error
-from kalmanswarm._run.kinds import new_run
+from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._version import __version__
 from kalmanswarm.algorithm import Algorithm
@@ -124,7 +124,7 @@ def _run_algorithm(
         seed=seed,
         **problem.domain() | problem.options(),
     )
-    run = new_run(attrs.evolve(settings, free_repeats=True) if free_repeats else settings)
+    run = Run(attrs.evolve(settings, free_repeats=True) if free_repeats else settings)
     evaluator = evaluator_for(problem.objective(), problem.args, problem.vectorized, 1, run)
     watchers: list[Watcher] = (
         [] if problem.constraints is None else [Callback(note_feasibility, run)]
@@ -141,6 +141,7 @@ def _run_algorithm(
         history = np.where(result.history_nfev >= since, history, problem.sign * np.inf)
     # All of them, since they are known by position, and a `Select` reports only the one it chose.
     members = leaves(algorithm) if isinstance(algorithm, Hybrid) else ()
+    repeats, budget = run.search.repeats, run.state.budget
     return {
         "best": best,
         "violation": float(result.violation),
@@ -149,7 +150,7 @@ def _run_algorithm(
         "x": pack(result.x),
         "curve": pack_curve(result.history_nfev, history),
         "members": tuple(_member(result, name) for name, _ in members),
-        "repeats": None if run.known is None else RepeatRecord(run.known.count, run.forfeited),
+        "repeats": repeats and RepeatRecord(repeats.state.repeats, budget.spent - budget.nfev),
     }
 
 
@@ -223,13 +224,11 @@ def _in_the_box(problem: StudyProblem, space: Space) -> StudyProblem:
 
 def _negated(problem: StudyProblem) -> StudyProblem:
     """A maximised problem as one to minimise, which is what outside optimisers do."""
-    function = problem.objective()
+    function, reader = problem.objective(), problem.reader()
 
     def negative(x: Floats, *args: Any) -> Any:
-        returned = function(x, *args)
-        return -(
-            many_values(returned, len(x), "fun returned") if x.ndim == 2 else one_value(returned)
-        )
+        values = -reader.read(function(x, *args), len(x) if x.ndim == 2 else None).values
+        return values if x.ndim == 2 else values.item()
 
     return attrs.evolve(problem, function=negative, variables=Variables(), maximize=False)
 

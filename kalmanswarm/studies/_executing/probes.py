@@ -10,13 +10,6 @@ import attrs
 import numpy as np
 
 from kalmanswarm._api.interrupts import is_interrupt
-from kalmanswarm._evaluation.values import (
-    many_values,
-    one_value,
-    pair,
-    residuals_of,
-    sums_of_squares,
-)
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.constraint_kinds import ReturnedConstraint
 from kalmanswarm._problem.constraints import USUAL_TOLERANCE, function_of, read_constraints
@@ -172,18 +165,8 @@ def _each_level(problem: StudyProblem, x: Floats) -> Iterator[tuple[Any, Floats]
 
 def _answers(problem: StudyProblem, returned: Any, rows: int) -> Floats:
     """For each point, its value and then the levels that the objective returned with it."""
-    levels = np.empty((rows, 0))
-    if any(isinstance(it, ReturnedConstraint) for it in read_constraints(problem.constraints)):
-        returned, given = pair(returned)
-        levels = np.reshape(given, (rows, -1)).real.astype(float)
-    if problem.least_squares:
-        residuals = residuals_of(returned, rows if problem.vectorized else None, {})
-        values = sums_of_squares(np.atleast_2d(residuals))
-    elif problem.vectorized:
-        values = many_values(returned, rows, "fun returned")
-    else:
-        values = np.array([one_value(returned)])
-    return np.column_stack([values, levels])
+    told = problem.reader().read(returned, rows if problem.vectorized else None)
+    return np.column_stack([told.values, *(told.levels or {}).values()])
 
 
 def _close(now: Any, before: Any, scale: float) -> bool:

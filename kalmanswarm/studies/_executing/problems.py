@@ -10,12 +10,14 @@ import attrs
 import numpy as np
 
 from kalmanswarm._api.arguments import read_args
+from kalmanswarm._evaluation.reader import Reader
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.bounds import read_bounds
-from kalmanswarm._problem.constraints import read_constraints
+from kalmanswarm._problem.constraint_kinds import ReturnedConstraint
+from kalmanswarm._problem.constraints import Constraints, read_constraints
 from kalmanswarm._problem.declaration import Variables, read_variables
+from kalmanswarm._problem.equalities import equal_rows
 from kalmanswarm._problem.space import Space
-from kalmanswarm._solvers.population.equalities import equal_rows
 from kalmanswarm._util import checks
 from kalmanswarm.problems import Problem
 from kalmanswarm.problems._problem import is_built_in
@@ -70,6 +72,18 @@ class StudyProblem:
     @property
     def has_equalities(self) -> bool:
         return any(equal_rows(it).any() for it in read_constraints(self.constraints))
+
+    def reader(self) -> Reader:
+        """What reads the objective's answers, with the levels that it returns."""
+        returned = [
+            it for it in read_constraints(self.constraints) if isinstance(it, ReturnedConstraint)
+        ]
+        limits = (
+            Constraints(returned, Space(**read_variables(**self.domain())), 0.0)
+            if returned
+            else None
+        )
+        return Reader(self.least_squares, limits, {})
 
     def objective(self) -> Callable[..., Any]:
         """The function of points for one run. An ioh problem keeps state, so each has its own."""

@@ -1,0 +1,75 @@
+"""What a run may spend and has spent: evaluations, iterations and time."""
+
+import math
+import time
+from typing import Any
+
+import attrs
+
+from kalmanswarm._util.stored import Stored
+
+
+def default_budget(dim: int) -> int:
+    """The evaluations of a run that names no limit."""
+    return min(10_000 * dim, 1_000_000)
+
+
+class Stopwatch:
+    """It stands still while it is pickled."""
+
+    def __init__(self, elapsed: float = 0.0) -> None:
+        self._zero = time.perf_counter() - elapsed
+
+    def __call__(self) -> float:
+        return time.perf_counter() - self._zero
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self(),)
+
+
+@attrs.define(slots=False)
+class Budget(Stored):
+    """It is spent in phases: a search, then any final phases, and all again each time it is raised.
+
+    Limits and ends are counts of evaluations since the run began, and `inf` where there is none.
+    """
+
+    max_evals: float
+    max_iter: float
+    max_time: float | None
+    search_end: float
+    """`max_evals`, less what is held back for the final phases."""
+    phase_end: float
+    """Where the present phase ends. A search keeps to its plan when the budget is raised."""
+    search: int = 0
+    """How many searches came before this one."""
+    search_start: float = 0.0
+    """The share of the budget that was spent when this search began."""
+    nfev: int = 0
+    spent: int = 0
+    """`nfev`, and the evaluations that a stalled search has forfeited."""
+    nit: int = 0
+    elapsed: Stopwatch = attrs.Factory(Stopwatch)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.max_time - self.elapsed() if self.max_time else math.inf
+
+    def progress(self) -> tuple[float, float]:
+        """The share of this search that is done, and what an evaluation adds to it."""
+        of_evals, of_iterations = self.spent / self.phase_end, self.nit / self.max_iter
+        share = of_evals if of_evals > of_iterations else of_iterations
+        if not share and self.max_time and self.max_iter == math.inf:
+            share = (
+                self.elapsed() / self.max_time
+            )  # only if nothing else counts, so that runs repeat
+        left = 1 - self.search_start
+        return ((share if share < 1 else 1.0) - self.search_start) / left, 1 / (
+            self.phase_end * left
+        )
+
+    def begin_search(self) -> int:
+        """Begin a further search, and return how many evaluations it has."""
+        self.search, self.phase_end, self.search_start = self.search + 1, self.search_end, 0.0
+        self.search_start = self.progress()[0]
+        return int(self.phase_end) - self.spent

@@ -1,0 +1,95 @@
+"""The solver of a run's search: the algorithm's own, inside the wrappers that the problem needs."""
+
+from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.streams import MOVED_BOX
+from kalmanswarm._run.settings import Settings
+from kalmanswarm._run.state import RunState
+from kalmanswarm._solvers.caching import CachingSolver
+from kalmanswarm._solvers.expanding_box import ExpandingBox
+from kalmanswarm._solvers.free_repeats import FreeRepeats
+from kalmanswarm._solvers.hybrid import solver_for
+from kalmanswarm._solvers.population.solver import PopulationSolver
+from kalmanswarm._solvers.solver import Context, Solver
+from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.hybrids._base import Hybrid, leaves, suited
+from kalmanswarm.operators import inside
+from kalmanswarm.outputs import Outputs
+from kalmanswarm.swarm import Known
+
+
+def _reads_residuals(algorithm: Algorithm) -> bool:
+    parts = (part for slot, part in algorithm.parts().items() if slot != "equalities")
+    return any(it.reads_outputs for part in parts for it in inside(part))
+
+
+class Search:
+    """`solver` is the outermost. `box`, `cache` and `repeats` are its wrappers, or None."""
+
+    def __init__(self, settings: Settings, context: Context, run: RunState) -> None:
+        self._settings, self._context, self._run = settings, context, run
+        self.box: ExpandingBox | None = None
+        self.cache: CachingSolver | None = None
+        self.repeats: FreeRepeats | None = None
+        space, may_cache = context.space, not settings.noisy
+        is_discrete = settings.variables.any_discrete and not space.single_point
+        self._caches = may_cache and is_discrete and not settings.free_repeats
+        self._choose_algorithm()
+        if space.is_open:
+            self.box = ExpandingBox(self._make, context)
+        self.solver: Solver = self.box or self._make(context, 0)
+        if may_cache and settings.free_repeats:
+            self.solver = self.repeats = FreeRepeats(self.solver)
+        elif self._caches:
+            self.solver = self.cache = CachingSolver(self.solver)
+
+    def _choose_algorithm(self) -> None:
+        settings = self._settings
+        self._algorithm = suited(settings.algorithm, self._run.situation)
+        self.members = members = dict(leaves(self._algorithm))
+        # A later search may read what the cache holds, and a bare value needs no keeping.
+        self.keeps_outputs = self._caches
+        if settings.constraints or settings.least_squares:
+            parts = (
+                it for leaf in members.values() for it in self._context.slots_of(leaf).values()
+            )
+            self.keeps_outputs |= any(it.reads_outputs for part in parts for it in inside(part))
+        self.not_reading: list[str] = []
+        """In a fit, the members that read no residuals."""
+        if settings.least_squares and not settings.noisy:
+            self.not_reading = [name for name, it in members.items() if not _reads_residuals(it)]
+        for name in members if isinstance(self._algorithm, Hybrid) else ():
+            self._run.history.nfev_by_member.setdefault(name, 0)
+
+    def _make(self, context: Context, moves: int) -> Solver:
+        """Each search, and each box within it, has random streams of its own."""
+        path = (self._run.budget.search, *[MOVED_BOX + moves] * bool(moves))
+        return solver_for(self._algorithm, context, path)
+
+    def begin(self) -> None:
+        """Begin the first search, from `x0` if there is one."""
+        context, x0, budget = self._context, self._settings.x0, self._run.situation.budget
+        space, encoding, starts = context.space, context.encoding, None
+        if len(x0):
+            starts = space.positions(x0) if encoding is None else encoding.encode(space.shares(x0))
+        # Raise now what a member would raise when its turn comes.
+        for name, algorithm in self.members.items() if len(self.members) > 1 else ():
+            try:
+                PopulationSolver(algorithm, context, (), name).begin(budget, context.nothing)
+            except ValueError as error:
+                error.add_note(f"It is about the hybrid's member {name!r}.")
+                raise
+        self.solver.begin(budget, context.nothing, starts)
+
+    def begin_again(self, known: Known, starts: Floats | None = None) -> None:
+        """Begin a further search, with an algorithm that suits the run's present situation."""
+        self._choose_algorithm()
+        self.solver = self.solver.renewed(self._make)
+        self.solver.begin(self._run.situation.budget, known, starts)
+
+    def start_over(self, fitness: Floats, outputs: Outputs) -> None:
+        """In place of the solver's `tell`, where all earlier outputs had the wrong shape."""
+        if self.cache is not None:
+            self.cache.keep_only(fitness, outputs)
+        if self.repeats is not None:
+            self.repeats.forget()
+        self.begin_again(self._context.nothing)

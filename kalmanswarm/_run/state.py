@@ -1,0 +1,52 @@
+"""All that changes in a run, apart from the states of its solver and its final phases."""
+
+from typing import NamedTuple
+
+import attrs
+
+from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._problem.constraints import Widths
+from kalmanswarm._run.batch import Batch
+from kalmanswarm._run.budget import Budget
+from kalmanswarm._run.history import History
+from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._util.stored import Stored
+from kalmanswarm.hybrids._base import Situation
+from kalmanswarm.outputs import Outputs
+
+
+class Best(NamedTuple):
+    """The best point ever evaluated, in one tuple so that Ctrl-C cannot part its fields."""
+
+    fitness: float
+    value: float
+    violation: float
+    point: Floats
+    outputs: Outputs | None = None
+    """Kept in a fit only."""
+
+
+@attrs.define(slots=False)
+class RunState(Stored):
+    seed: int
+    budget: Budget
+    best: Best
+    situation: Situation
+    """What a `Select` chose the present search's algorithm by."""
+    history: History = attrs.Factory(History)
+    batch: Batch = attrs.Factory(Batch)
+    reason: StopReason | None = None
+    final_phase: int | None = None
+    """The index of the last final phase that has begun; None during the search."""
+    ended_by: StopReason | None = None
+    """Why the search stopped, which becomes the `reason` when the final phases are over."""
+    improved_at: int = 0
+    """The iteration that found `best`."""
+    screened: int = 0
+    """How many points `keep_feasible` has kept from the objective."""
+    widths: Widths = attrs.Factory(dict)
+    """How many values each constraint gives, by its index, and how many "residuals" a fit."""
+    guessed_width: int | None = None
+    """How many levels the solver was told of while all points were screened out."""
+    uses_equalities: bool = True
+    """False for a run that began before there were rules for equalities."""

@@ -1,0 +1,283 @@
+"""An algorithm's operators at work: each with its memory and its random stream."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from kalmanswarm._numerics.arrays import Flags, Floats, Indices
+from kalmanswarm._numerics.box import clip_inside
+from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.streams import SLOTS, stream
+from kalmanswarm._problem.fitness import outputs_of
+from kalmanswarm._solvers.population import hooks
+from kalmanswarm._solvers.population.guards import guarded, has_learn, holds_users
+from kalmanswarm._solvers.population.population import Population
+from kalmanswarm._solvers.solver import Context
+from kalmanswarm._util.checks import as_array
+from kalmanswarm._util.stored import Stored
+from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.operators import Estimator, Operator, Survival, conform, conform_indices, inside
+from kalmanswarm.swarm import Known, Memory, Outcome, Swarm, nested, reorder, show_rows
+
+_METHODS = {
+    "predictor": "predict",
+    "measurement": "measure",
+    "estimator": "estimate",
+    "boundary": "_confine",
+    "equalities": "project",
+    "acceptance": "accept",
+    "resampler": "resample",
+}
+# Neutral operators, which pass their input on, are not called: it saves a microsecond.
+_SKIPPED = {
+    slot: type(getattr(Algorithm(), slot))
+    for slot in ("measurement", "estimator", "acceptance", "resampler")
+}
+_BOOL = np.dtype(bool)
+
+
+@attrs.define(slots=False)
+class SlotState(Stored):
+    rng: Random
+    memory: Memory = attrs.Factory(lambda: Memory(0))
+
+
+class Slot(NamedTuple):
+    operator: Any
+    call: Any
+    """The method of the operator's role, guarded if a user's code may run in it."""
+    state: SlotState
+
+
+def new_slots(
+    algorithm: Algorithm, context: Context, path: tuple[int, ...]
+) -> dict[str, SlotState]:
+    """The state of each slot in use. `path` is the algorithm's place, which selects its streams."""
+    while path[-1:] == (0,):  # so that a first member has the streams of a run on its own
+        path = path[:-1]
+    return {
+        slot: SlotState(stream(context.seed, SLOTS.index(slot), *path))
+        for slot, part in context.slots_of(algorithm).items()
+        if type(part) is not _SKIPPED.get(slot)
+    }
+
+
+def _test_for_ignored_inputs(algorithm: Algorithm) -> Callable[[Memory], bool] | None:
+    """Tells from the estimator's memory that steps 1 and 2 can be skipped, if they ever can."""
+    estimator = algorithm.estimator
+    if type(estimator)._ignores_inputs is Estimator._ignores_inputs:
+        return None
+    if any(map(holds_users, algorithm.parts().values())):  # in any slot, one may read `swarm.v`
+        return None
+    has_effects = any(part._evaluates for part in inside(algorithm.predictor))
+    return None if has_effects else estimator._ignores_inputs
+
+
+class Operators:
+    """Calls the operators, and checks what they return. A slot that is not in use is None."""
+
+    def __init__(
+        self, algorithm: Algorithm, context: Context, states: dict[str, SlotState]
+    ) -> None:
+        self._algorithm, self._context, self.asynchronous = (
+            algorithm,
+            context,
+            algorithm.asynchronous,
+        )
+        self._box = np.array([context.lower, context.upper])
+        self.slots: dict[str, Slot] = {}
+        self.learners: list[Slot] = []
+        self.probers: dict[hooks.Path, Operator] = {}
+        self._reads_outputs = False
+        for name, state in states.items():
+            part = getattr(algorithm, name)
+            within, call = list(inside(part)), _METHODS.get(name)
+            self.slots[name] = Slot(part, call and guarded(part, getattr(part, call)), state)
+            if any(map(has_learn, within)):
+                self.learners.append(Slot(part, guarded(part, hooks.Teacher(part).teach), state))
+            if any(map(hooks.has_probe, within)):
+                self.probers.update(hooks.probers(part, (name,)))
+            self._reads_outputs |= any(it.reads_outputs for it in within)
+        slot: Callable[[str], Any] = self.slots.get
+        self.predictor, self.measurement = slot("predictor"), slot("measurement")
+        self.estimator, self.boundary = slot("estimator"), slot("boundary")
+        self.equalities, self.acceptance = slot("equalities"), slot("acceptance")
+        self.resampler = slot("resampler")
+        self.selects_survivors = isinstance(algorithm.acceptance, Survival)
+        self.needs_outcome = bool(self.learners) or self.selects_survivors
+        self.detailed = self._reads_outputs, self._reads_outputs or self.selects_survivors
+        self._ignores_inputs = _test_for_ignored_inputs(algorithm)
+        self._per_particle: list[Memory] | None = None
+
+    def start(
+        self, size: int, restarts: int, budget: int, starts: Floats, known: int
+    ) -> Population:
+        """A new population and new memory. It begins at `starts`, of which some may be `known`."""
+        algorithm, (lower, upper), rng = (
+            self._algorithm,
+            self._box,
+            self.slots["initialiser"].state.rng,
+        )
+        shape = size, len(lower)
+        x = conform(algorithm.initialiser.sample(*shape, rng), shape, algorithm.initialiser)
+        x = x * (upper - lower) + lower
+        x[: len(starts)] = starts
+        clip_inside(x, lower[None].repeat(size, axis=0), lower, upper)
+        v = np.zeros(shape)
+        if algorithm.initial_speed:
+            v = rng.uniform(-1, 1, shape) * (algorithm.initial_speed * (upper - lower))
+            if known > 1:  # they have a scale of their own
+                v[:known] *= np.ptp(starts, axis=0) / (upper - lower)
+        population, self._per_particle = Population.at(x, v, self._context, restarts, budget), None
+        swarm = population.swarm
+        # The rule for equalities comes first, so that the others begin from where it puts x.
+        for slot in sorted(self.slots.values(), key=lambda it: it is not self.equalities):
+            slot.state.memory = hooks.start(slot.operator, swarm, slot.state.rng)
+            if slot is self.equalities:
+                x[len(starts) :] = self.project(population, x)[len(starts) :]
+                swarm.personal_best[:], swarm.best[:] = x, x[0]
+        population.evaluated = np.arange(size) < known if known else None
+        return population
+
+    def predict(self, swarm: Swarm) -> Floats:
+        if self._ignores_inputs and self._ignores_inputs(self.estimator.state.memory):
+            return swarm.x
+        operator, call, own = self.predictor
+        return conform(call(swarm, own.memory, own.rng), swarm.shape, operator)
+
+    def measure(self, swarm: Swarm, prediction: Floats) -> Floats:
+        if self.measurement is None:
+            return prediction
+        if self._ignores_inputs and self._ignores_inputs(self.estimator.state.memory):
+            return prediction
+        operator, call, own = self.measurement
+        return conform(call(swarm, prediction, own.memory, own.rng), swarm.shape, operator)
+
+    def estimate(self, swarm: Swarm, prediction: Floats, observation: Floats) -> Floats:
+        if self.estimator is None:
+            return observation
+        operator, call, own = self.estimator
+        return conform(
+            call(swarm, prediction, observation, own.memory, own.rng), swarm.shape, operator
+        )
+
+    def confine(self, swarm: Swarm, positions: Floats) -> Floats:
+        _, call, own = self.boundary
+        return call(swarm, positions, self._box, own.memory, own.rng)
+
+    def project(self, population: Population, positions: Floats) -> Floats:
+        """Where the rule for equalities puts `positions`. A point that is known already stays."""
+        if self._algorithm.encoding is not None:
+            return positions
+        (operator, call, own), view, status = self.equalities, population.view, population.status
+        moved = conform(call(view, positions, own.memory, own.rng), view.shape, operator).copy()
+        clip_inside(moved, positions, *self._box)
+        if population.evaluated is not None:
+            unmoved = population.unmoved(positions)
+            moved[unmoved] = positions[unmoved]
+        if status.projections is None or status.projections.shape != population.swarm.shape:
+            status.projections = np.zeros(population.swarm.shape)
+        status.projections[view.rows] = moved - positions
+        return moved
+
+    def tolerance(self, swarm: Swarm, shape: tuple[int, ...]) -> Floats | None:
+        operator, _, own = self.equalities
+        tolerance = guarded(operator, operator.tolerance)(swarm, own.memory, own.rng)
+        return None if tolerance is None else conform(tolerance, shape, operator)
+
+    def decode(self, swarm: Swarm, positions: Floats) -> Floats:
+        """What the encoding makes of `positions`, which it may change."""
+        operator, _, own = self.slots["encoding"]
+        shares = operator.decode(swarm, positions, own.memory, own.rng)
+        return conform(shares, (swarm.shape[0], swarm.variables), operator)
+
+    def accept(self, swarm: Swarm, fitness: Floats) -> Flags:
+        operator, call, own = self.acceptance
+        verdict = call(swarm, fitness, own.memory, own.rng)
+        if (
+            type(verdict) is np.ndarray
+            and verdict.dtype is _BOOL
+            and verdict.shape == fitness.shape
+        ):
+            return np.ascontiguousarray(verdict)
+        flags = as_array(verdict)
+        if flags.dtype != bool or flags.shape not in ((), fitness.shape):
+            raise ValueError(
+                f"{operator!r} returned {verdict!r}: return True or False for each of the "
+                f"{len(fitness)} particles, or one for all"
+            )
+        return np.full(len(fitness), flags)
+
+    def learn(self, swarm: Swarm, outcome: Outcome) -> None:
+        for _, teach, own in self.learners:
+            teach(swarm, outcome, own.memory, own.rng)
+
+    def survivors(self, swarm: Swarm, outcome: Outcome) -> Indices:
+        operator, _, own = self.acceptance
+        chosen = guarded(operator, operator.survivors)(swarm, outcome, own.memory, own.rng)
+        return conform_indices(chosen, 1, 2 * len(outcome.values), operator)
+
+    def resample(self, swarm: Swarm) -> Indices | None:
+        operator, call, own = self.resampler
+        chosen = call(swarm, own.memory, own.rng)
+        return None if chosen is None else conform_indices(chosen, 1, swarm.shape[0], operator)
+
+    def probe(self, swarm: Swarm) -> tuple[hooks.Path, Floats] | None:
+        """The first operator that has any probes, and those."""
+        for path, operator in self.probers.items():
+            own = self.slots[path[0]].state
+            if (memory := hooks.memory_at(own.memory, path[1:])) is None:
+                continue
+            wanted = guarded(operator, operator.probe)(swarm, memory, own.rng)
+            if wanted is not None and len(wanted):
+                positions = conform(wanted, (len(wanted), swarm.shape[1]), operator).copy()
+                clip_inside(positions, np.tile(swarm.best, (len(positions), 1)), *self._box)
+                return path, positions
+        return None
+
+    def observe(self, swarm: Swarm, path: hooks.Path, probes: Known) -> None:
+        operator, own = self.probers[path], self.slots[path[0]].state
+        memory = hooks.memory_at(own.memory, path[1:])
+        guarded(operator, operator.observe)(swarm, self._as_read(probes), memory, own.rng)
+
+    def adopt(self, swarm: Swarm, known: Known) -> None:
+        known = self._as_read(known)
+        for operator, _, own in self.slots.values():
+            hooks.adopt(operator, swarm, known, own.memory, own.rng)
+
+    def _as_read(self, known: Known) -> Known:
+        """`known`, with outputs made from its values if they are read and there were no others."""
+        if self._reads_outputs and known.outputs is None:
+            return Known(known.x, known.values, outputs_of(known.values))
+        return known
+
+    def _memories(self) -> Iterator[Memory]:
+        return (inner for slot in self.slots.values() for inner in nested(slot.state.memory))
+
+    def show(self, rows: slice) -> None:
+        """Make the per-particle memory show the rows that the swarm's view does."""
+        if self._per_particle is None:
+            self._per_particle = [memory for memory in self._memories() if memory._particles]
+        for memory in self._per_particle:
+            show_rows(memory, rows)
+
+    def follow(self, ancestors: Indices) -> None:
+        """Give each particle its ancestor's memory."""
+        self._per_particle = None
+        for memory in self._memories():
+            reorder(memory, ancestors)
+
+    def forget(self, population: Population, rows: Indices) -> None:
+        """Give `rows` the per-particle memory that new particles would have in their places."""
+        for operator, _, own in self.slots.values():
+            if any(inner._particles for inner in nested(own.memory)):
+                # A copy, since an operator's start may set the velocities.
+                arrays = {name: array.copy() for name, array in population.arrays.items()}
+                anew = hooks.start(
+                    operator, Swarm(arrays, attrs.evolve(population.status)), own.rng
+                )
+                for old, new in zip(nested(own.memory), nested(anew), strict=True):
+                    for name in old._particles.keys() & new._particles.keys():
+                        old._particles[name][rows] = new._particles[name][rows]
