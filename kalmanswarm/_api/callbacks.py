@@ -90,9 +90,8 @@ class ProgressBar(Watcher):
         self._due = now + _REFRESH_SECONDS
         settings, budget = run.settings, run.state.budget
         by_iterations = settings.max_iter and not settings.max_evals
-        done, total = (
-            (budget.nit, budget.max_iter) if by_iterations else (budget.nfev, budget.max_evals)
-        )
+        done = budget.nit if by_iterations else budget.nfev
+        total = budget.max_iter if by_iterations else budget.max_evals
         if self._bar is None:
             from tqdm.auto import tqdm  # slow to import
 

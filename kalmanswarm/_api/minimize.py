@@ -138,25 +138,9 @@ def minimize(
         raise TypeError(f"callback must be a function of the state, got {callback!r}")
     if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
         raise TypeError(f"checkpoint must be a file's path, got {checkpoint!r}")
-    settings = Settings.read(
-        bounds=getattr(fun, "bounds", None) if bounds is None else bounds,
-        algorithm=algorithm_or_default(algorithm, least_squares, noisy),
-        max_evals=max_evals,
-        max_iter=max_iter,
-        max_time=max_time,
-        target=target,
-        patience=patience,
-        seed=seed,
-        x0=x0,
-        scale=scale,
-        constraints=constraints,
-        equality_tolerance=equality_tolerance,
-        integrality=integrality,
-        record=record,
-        maximize=maximize,
-        least_squares=least_squares,
-        noisy=noisy,
-    )
+    bounds = getattr(fun, "bounds", None) if bounds is None else bounds
+    chosen = algorithm_or_default(algorithm, least_squares, noisy)
+    settings = Settings.read(locals() | {"algorithm": chosen})
     args = read_args(fun, args)
     if isinstance(fun, Problem) and (len(settings.bounds) != fun.dim or args):
         raise ValueError(

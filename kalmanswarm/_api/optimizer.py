@@ -82,26 +82,8 @@ class Optimizer:
         least_squares: bool = False,
         noisy: bool = False,
     ) -> None:
-        settings = Settings.read(
-            bounds=bounds,
-            algorithm=algorithm_or_default(algorithm, least_squares, noisy),
-            max_evals=max_evals,
-            max_iter=max_iter,
-            max_time=max_time,
-            target=target,
-            patience=patience,
-            seed=seed,
-            x0=x0,
-            scale=scale,
-            constraints=constraints,
-            equality_tolerance=equality_tolerance,
-            integrality=integrality,
-            record=record,
-            maximize=maximize,
-            least_squares=least_squares,
-            noisy=noisy,
-        )
-        self._run = Run(settings)
+        algorithm = algorithm_or_default(algorithm, least_squares, noisy)
+        self._run = Run(Settings.read(locals()))
 
     @property
     def done(self) -> bool:
@@ -146,7 +128,7 @@ class Optimizer:
         self._refuse_if_done("tell")
         if self._run.state.batch.waiting is None:
             raise RuntimeError("no points are waiting for values: call ask() before each tell()")
-        reader, points = self._run.reader(source="tell got"), len(self._waiting_points())
+        reader, points = self._run.reader(None, "tell got"), len(self._waiting_points())
         if (constraints is None) != (reader.returned is None):
             raise TypeError(
                 "tell got no constraints, but the run has a ReturnedConstraint: call "

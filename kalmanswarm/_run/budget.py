@@ -59,14 +59,15 @@ class Budget(Stored):
         """The share of this search that is done, and what an evaluation adds to it."""
         of_evals, of_iterations = self.spent / self.phase_end, self.nit / self.max_iter
         share = of_evals if of_evals > of_iterations else of_iterations
+        # Time counts only if nothing else does, so that runs repeat.
         if not share and self.max_time and self.max_iter == math.inf:
-            share = (
-                self.elapsed() / self.max_time
-            )  # only if nothing else counts, so that runs repeat
-        left = 1 - self.search_start
-        return ((share if share < 1 else 1.0) - self.search_start) / left, 1 / (
-            self.phase_end * left
-        )
+            share = self.elapsed() / self.max_time
+        share, left = share if share < 1 else 1.0, 1 - self.search_start
+        return (share - self.search_start) / left, 1 / (self.phase_end * left)
+
+    def forfeit(self, count: int, waiting: int) -> None:
+        """Give up evaluations, but not those of the points that are `waiting`."""
+        self.spent += int(min(count, max(self.phase_end - self.spent - waiting, 0)))
 
     def begin_search(self) -> int:
         """Begin a further search, and return how many evaluations it has."""

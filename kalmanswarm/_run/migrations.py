@@ -24,7 +24,7 @@ from kalmanswarm.swarm import Outcome, Status
 
 _RENAMED = {
     **{"ranks": "fitness", "ranks_so_far": "fitness_so_far", "spared": "kept_residuals"},
-    **{"barred": "screened", "barred_levels": "screened_levels", "skipped": "screened"},
+    **{"barred": "screened", "barred_levels": "screened_levels"},
     **{"leg": "search", "leg_start": "search_start", "leg_end": "phase_end"},
     **{"history": "values", "history_nfev": "counts", "history_found_by": "finders"},
     **{"history_stride": "stride", "is_between": "between_iterations", "inbox": "migrants"},
@@ -51,6 +51,10 @@ def _made(kind: Any, old: dict[str, Any] | None) -> Any:
     return old and kind(**{_RENAMED.get(name, name): it for name, it in old.items()})
 
 
+def _batch(old: dict[str, Any]) -> Batch:
+    return _take(Batch(), old, positions=old["waiting"])
+
+
 def migrated(settings: Settings, old: dict[str, Any]) -> Run:
     """The run of an older checkpoint. What that lacked is as in a new run."""
     saved = Run(attrs.evolve(settings, seed=old["seed"])).save()
@@ -59,18 +63,12 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
     machine, first_end = old["machine"], budget.search_end
     _take(budget, old, spent=old["nfev"], elapsed=Stopwatch(old["elapsed"]), search_end=first_end)
     _take(state.history, old["chronicle"])
-    _take(
-        state,
-        old,
-        best=Best(*old["best"])._replace(outputs=old.get("at_best")),
-        situation=attrs.evolve(state.situation, **old.get("situation", {})),
-        history=state.history,
-        batch=_take(Batch(), old),
-        reason=old["reason"] and StopReason(old["reason"]),
-        ended_by=None,
-        guessed_width=old["widths"].pop("guessed", None),
-        uses_equalities=bool(old.get("knows_equalities")),
-    )
+    state.best = Best(*old["best"])._replace(outputs=old.get("at_best"))
+    state.situation = attrs.evolve(state.situation, **old.get("situation", {}))
+    state.batch, state.reason = _batch(old), old["reason"] and StopReason(old["reason"])
+    state.improved_at, state.screened = old["improved_at"], old.get("skipped", 0)
+    state.widths, state.uses_equalities = old.get("widths", {}), bool(old.get("knows_equalities"))
+    state.guessed_width = state.widths.pop("guessed", None)
     # A search that had the final phase's reserve, or whose budget was raised, ends later.
     is_overdue = state.reason is None and not old.get("centre") and budget.spent >= first_end
     budget.search_end = budget.max_evals if is_overdue else max(first_end, budget.phase_end)
@@ -84,15 +82,15 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
         machine, is_final = machine["inner"], race is not None
     elif "covariance" in final:
         _take(final["covariance"], old)
-    run = Run(settings, saved | {"solver": None})
+    run = Run(settings, saved)
     _solver(run.search.solver, machine, old | {"first_budget": state.situation.budget})
     if old.get("centre"):  # the search's last batch had been put aside
-        closing, state.batch = state.batch, _take(Batch(), old["paused"])
-        run._cut_batch()
+        closing, state.batch = state.batch, _batch(old["paused"])
+        run.phases.cut_batch()
         assert closing.waiting is not None
         state.batch, budget.phase_end = closing, budget.spent + len(closing.waiting)
     elif old.get("estimate"):
-        run._cut_batch()
+        run.phases.cut_batch()
         budget.phase_end = budget.spent
     if is_final:
         state.final_phase, state.ended_by = 0, StopReason(old["ended_by"])

@@ -25,9 +25,9 @@ _MOST_NAMED = 5
 def result(run: "Run", cut_short_by: StopReason | None = None) -> Result:
     """The result so far. `cut_short_by` is a reason to stop that comes from outside the run."""
     state, settings, best = run.state, run.settings, run.state.best
-    residuals = (
-        None if best.outputs is None or math.isnan(best.value) else best.outputs.residuals[0]
-    )
+    residuals = None
+    if best.outputs is not None and not math.isnan(best.value):
+        residuals = best.outputs.residuals[0]
     answer = Answer(
         best.point, best.value, best.violation, residuals, best.fitness <= settings.goal
     )
@@ -69,7 +69,7 @@ def snapshot(run: "Run") -> State:
 def particles(run: "Run") -> tuple[Floats, Floats]:
     """The particles' points and values; under an encoding, their positions."""
     positions, fitness = run.search.solver.particles()
-    as_they_are = run.space.is_plain or run.context.encoding is not None
+    as_they_are = run.space.is_plain or run.search.context.encoding is not None
     positions = positions.copy() if as_they_are else run.space.points(positions)
     return positions, values_of(fitness, run.settings.sign, run.constraints is not None)
 
@@ -84,11 +84,8 @@ def _fault(run: "Run", answer: Answer, reason: StopReason | None) -> str | None:
     if reason is StopReason.TIME and not nfev:
         return "No evaluation finished."
     if nfev and not math.isfinite(value):
-        return (
-            f"The objective returned {value}."
-            if settings.sign * value < 0
-            else "Found no finite value."
-        )
+        is_unbounded = settings.sign * value < 0
+        return f"The objective returned {value}." if is_unbounded else "Found no finite value."
     if reason and settings.target is not None and not answer.on_target:
         return f"Did not reach the target {settings.target:g}."
     return None

@@ -7,7 +7,7 @@ from kalmanswarm._run.state import RunState
 from kalmanswarm._solvers.caching import CachingSolver
 from kalmanswarm._solvers.expanding_box import ExpandingBox
 from kalmanswarm._solvers.free_repeats import FreeRepeats
-from kalmanswarm._solvers.hybrid import solver_for
+from kalmanswarm._solvers.hybrid import STARTS, solver_for
 from kalmanswarm._solvers.population.solver import PopulationSolver
 from kalmanswarm._solvers.solver import Context, Solver
 from kalmanswarm.algorithm import Algorithm
@@ -26,13 +26,15 @@ class Search:
     """`solver` is the outermost. `box`, `cache` and `repeats` are its wrappers, or None."""
 
     def __init__(self, settings: Settings, context: Context, run: RunState) -> None:
-        self._settings, self._context, self._run = settings, context, run
+        self._settings, self.context, self._run = settings, context, run
         self.box: ExpandingBox | None = None
         self.cache: CachingSolver | None = None
         self.repeats: FreeRepeats | None = None
         space, may_cache = context.space, not settings.noisy
         is_discrete = settings.variables.any_discrete and not space.single_point
         self._caches = may_cache and is_discrete and not settings.free_repeats
+        self.is_plain = space.is_plain and context.encoding is None
+        """Whether positions are points as they stand."""
         self._choose_algorithm()
         if space.is_open:
             self.box = ExpandingBox(self._make, context)
@@ -45,13 +47,11 @@ class Search:
     def _choose_algorithm(self) -> None:
         settings = self._settings
         self._algorithm = suited(settings.algorithm, self._run.situation)
-        self.members = members = dict(leaves(self._algorithm))
+        self._members = members = dict(leaves(self._algorithm))
         # A later search may read what the cache holds, and a bare value needs no keeping.
         self.keeps_outputs = self._caches
         if settings.constraints or settings.least_squares:
-            parts = (
-                it for leaf in members.values() for it in self._context.slots_of(leaf).values()
-            )
+            parts = (it for leaf in members.values() for it in self.context.slots_of(leaf).values())
             self.keeps_outputs |= any(it.reads_outputs for part in parts for it in inside(part))
         self.not_reading: list[str] = []
         """In a fit, the members that read no residuals."""
@@ -67,17 +67,20 @@ class Search:
 
     def begin(self) -> None:
         """Begin the first search, from `x0` if there is one."""
-        context, x0, budget = self._context, self._settings.x0, self._run.situation.budget
+        context, x0, budget = self.context, self._settings.x0, self._run.situation.budget
         space, encoding, starts = context.space, context.encoding, None
         if len(x0):
             starts = space.positions(x0) if encoding is None else encoding.encode(space.shares(x0))
         # Raise now what a member would raise when its turn comes.
-        for name, algorithm in self.members.items() if len(self.members) > 1 else ():
+        several = self._members if len(self._members) > 1 else {}
+        for name, algorithm in several.items():
             try:
                 PopulationSolver(algorithm, context, (), name).begin(budget, context.nothing)
             except ValueError as error:
                 error.add_note(f"It is about the hybrid's member {name!r}.")
                 raise
+        if several and len(x0):
+            self._run.history.nfev_by_member = {STARTS: 0} | self._run.history.nfev_by_member
         self.solver.begin(budget, context.nothing, starts)
 
     def begin_again(self, known: Known, starts: Floats | None = None) -> None:
@@ -92,4 +95,4 @@ class Search:
             self.cache.keep_only(fitness, outputs)
         if self.repeats is not None:
             self.repeats.forget()
-        self.begin_again(self._context.nothing)
+        self.begin_again(self.context.nothing)

@@ -21,7 +21,7 @@ _DEFAULTS = dict.fromkeys(["max_time", "patience", "constraints", "equality_tole
 _DEFAULTS |= dict.fromkeys(["record", "maximize", "least_squares", "noisy"], False)
 
 
-@attrs.frozen(eq=False, kw_only=True, slots=False)
+@attrs.frozen(eq=False, kw_only=True)
 class Settings:
     """The arguments of `Optimizer`, in one standard form. None is no limit."""
 
@@ -64,8 +64,8 @@ class Settings:
         return self.max_evals or (math.inf if is_limited else default_budget(len(space.lower)))
 
     @classmethod
-    def read(cls, **given: Any) -> Self:
-        """Check the user's arguments, which have the names of the fields."""
+    def read(cls, given: dict[str, Any]) -> Self:
+        """Check those of the user's arguments that have the names of fields."""
         given = _DEFAULTS | given
 
         def optional(check: Any, name: str, *limits: Any, **options: Any) -> Any:

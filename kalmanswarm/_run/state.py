@@ -1,15 +1,19 @@
 """All that changes in a run, apart from the states of its solver and its final phases."""
 
+import math
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.constraints import Widths
 from kalmanswarm._run.batch import Batch
-from kalmanswarm._run.budget import Budget
+from kalmanswarm._run.budget import Budget, default_budget
 from kalmanswarm._run.history import History
+from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.stored import Stored
 from kalmanswarm.hybrids._base import Situation
 from kalmanswarm.outputs import Outputs
@@ -50,3 +54,21 @@ class RunState(Stored):
     """How many levels the solver was told of while all points were screened out."""
     uses_equalities: bool = True
     """False for a run that began before there were rules for equalities."""
+
+
+def first_state(settings: Settings, context: Context, search_end: float) -> RunState:
+    space, max_iter = context.space, settings.max_iter or math.inf
+    budget = Budget(
+        settings.evaluations(space), max_iter, settings.max_time, search_end, search_end
+    )
+    situation = Situation(
+        dim=len(space.lower),
+        budget=int(min(settings.max_evals or default_budget(len(space.lower)), search_end)),
+        constrained=bool(settings.constraints),
+        has_start=bool(len(settings.x0)),
+        has_integers=bool(space.integers[space.free].any()),
+        counts_iterations=bool(settings.max_iter or settings.patience),
+        noisy=settings.noisy,
+    )
+    nowhere = Best(math.nan, math.nan, 0.0, np.full(len(settings.bounds), np.nan))
+    return RunState(context.seed, budget, nowhere, situation)

@@ -36,14 +36,13 @@ class StopReason(enum.Enum):
 
 def reason_to_stop(run: "Run") -> StopReason | None:
     """The first rule that holds. Most are for the search, and not for a final phase."""
-    state, budget, search = run.state, run.state.budget, run.search
-    is_searching = state.final_phase is None
+    state, search, settings = run.state, run.search, run.settings
+    budget, is_searching = state.budget, state.final_phase is None
     # Between batches only, so that the result is the same however they were cut up.
     if state.batch.waiting is None:
         # Under noise, one lucky draw is not to end the run.
-        if state.best.fitness <= (
-            -LARGEST if run.settings.noisy or not is_searching else run.settings.goal
-        ):
+        goal = settings.goal if is_searching and not settings.noisy else -LARGEST
+        if state.best.fitness <= goal:
             return StopReason.TARGET
         if is_searching:
             if search.cache is not None and search.cache.is_exhausted():
@@ -52,12 +51,11 @@ def reason_to_stop(run: "Run") -> StopReason | None:
                 return StopReason.UNBOUNDED
             if budget.nit >= budget.max_iter:
                 return StopReason.ITERATIONS
-            if (patience := run.settings.patience) and budget.nit - state.improved_at >= patience:
+            if settings.patience and budget.nit - state.improved_at >= settings.patience:
                 return StopReason.PATIENCE
         if state.screened:  # they cost no budget, so the run might never end
-            allowed = (
-                default_budget(len(run.space.lower)) + _MOST_SCREENED_PER_EVALUATION * budget.nfev
-            )
+            allowed = default_budget(len(run.space.lower))
+            allowed += _MOST_SCREENED_PER_EVALUATION * budget.nfev
             if state.screened > allowed or run.space.single_point:
                 return StopReason.SCREENED
     if is_searching and budget.spent >= budget.search_end:
@@ -67,7 +65,7 @@ def reason_to_stop(run: "Run") -> StopReason | None:
 
 def sentence(reason: StopReason | None, run: "Run", value: float) -> str:
     """The start of a result's message."""
-    settings, nfev = run.settings, run.state.budget.nfev
+    settings, nfev, screened = run.settings, run.state.budget.nfev, run.state.screened
     if run.space.single_point and reason is StopReason.EVALUATIONS:
         return "The bounds leave a single point."
     budget = settings.max_evals or nfev
@@ -82,7 +80,7 @@ def sentence(reason: StopReason | None, run: "Run", value: float) -> str:
         if math.isfinite(value)
         else "Nothing can be better.",
         StopReason.EXHAUSTED: f"Tried every point that there is, in {nfev:,} evaluations.",
-        StopReason.SCREENED: f"Gave up after skipping {run.state.screened:,} points for keep_feasible.",
+        StopReason.SCREENED: f"Gave up after skipping {screened:,} points for keep_feasible.",
         StopReason.UNBOUNDED: "The objective seems to be unbounded, or to be best at infinity.",
         StopReason.CALLBACK: "Stopped by the callback.",
         StopReason.INTERRUPT: "Interrupted.",

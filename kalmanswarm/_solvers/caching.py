@@ -71,10 +71,8 @@ class CachingSolver(Wrapper):
             self.owners = owners_of(self.inner.owners, first)
         else:
             proposed = self._unseen(min(state.idle, len(keys)), otherwise=proposed[:1])
-            points, self.owners = (
-                self.context.points(proposed),
-                str(owners_of(self.inner.owners, 0)),
-            )
+            points = self.context.points(proposed)
+            self.owners = str(owners_of(self.inner.owners, 0))
         state.pending = Pending(fitness, outputs, sources, proposed, points)
         return proposed
 

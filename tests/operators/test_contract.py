@@ -97,6 +97,8 @@ def test_a_wrong_setting_is_named(make, complaint):
 def test_an_operator_changes_nothing_but_a_predictor_the_velocity(operator, method):
     for call in spy_on(type(operator), method, algorithm=hosting(operator)):
         assert_equal(call.inputs_after, call.inputs)
+        if method in ("predict", "measure", "estimate"):  # the engine checks only users' operators
+            assert (call.result.shape, call.result.dtype) == (call.swarm.shape, float)
         for field in set(FIELDS) - ({"v"} if method == "predict" else set()):
             assert_array_equal(getattr(call.after, field), getattr(call.swarm, field))
 

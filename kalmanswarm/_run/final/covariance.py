@@ -66,9 +66,8 @@ class Covariance(FinalPhase):
         last_batch, state.batch_ended = max(now - state.batch_ended, 0), now
         needed = 2 * (last_batch + self.reserve(budget.max_evals) * now / max(budget.nfev, 1))
         is_short = budget.seconds_left < min(max(needed, 0.02 * now), now / 2)
-        return (
-            StopReason.TIME if is_short and self.has_work(run) and self._affordable(run) else None
-        )
+        can_begin = self.has_work(run) and self._affordable(run)
+        return StopReason.TIME if is_short and can_begin else None
 
     def has_work(self, run: RunState) -> bool:
         return not (self.settings.noisy or run.best.violation) and math.isfinite(run.best.value)

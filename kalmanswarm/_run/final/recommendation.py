@@ -200,9 +200,8 @@ class Recommendation(FinalPhase):
             from scipy.special import stdtrit  # slow to import
 
             message += f" fun is the mean of {count:,} fresh evaluations of x"
-            message += (
-                f"; {failed:,} more gave no value." if (failed := repeats.count - count) else "."
-            )
+            failed = repeats.count - count
+            message += f"; {failed:,} more gave no value." if failed else "."
             error = mean_and_error(repeats.values)[1]
             reach = float(stdtrit(count - 1, 0.975)) * error
             interval = result.fun - reach, result.fun + reach

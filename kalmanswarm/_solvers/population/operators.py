@@ -1,7 +1,7 @@
 """An algorithm's operators at work: each with its memory and its random stream."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -44,11 +44,8 @@ class SlotState(Stored):
     memory: Memory = attrs.Factory(lambda: Memory(0))
 
 
-class Slot(NamedTuple):
-    operator: Any
-    call: Any
-    """The method of the operator's role, guarded if a user's code may run in it."""
-    state: SlotState
+Slot: TypeAlias = tuple[Any, Any, SlotState]
+"""An operator, the method of its role, and its state."""
 
 
 def new_slots(
@@ -62,6 +59,16 @@ def new_slots(
         for slot, part in context.slots_of(algorithm).items()
         if type(part) is not _SKIPPED.get(slot)
     }
+
+
+def _method(slot: str, operator: Operator) -> Any:
+    """That of a slot's role. What built-in operators return is tested, and so needs no check."""
+    if slot not in _METHODS:
+        return None
+    checked = guarded(operator, method := getattr(operator, _METHODS[slot]))
+    if checked is method or slot not in ("predictor", "measurement", "estimator"):
+        return checked
+    return lambda swarm, *given: conform(checked(swarm, *given), swarm.shape, operator)
 
 
 def _test_for_ignored_inputs(algorithm: Algorithm) -> Callable[[Memory], bool] | None:
@@ -81,22 +88,22 @@ class Operators:
     def __init__(
         self, algorithm: Algorithm, context: Context, states: dict[str, SlotState]
     ) -> None:
-        self._algorithm, self._context, self.asynchronous = (
-            algorithm,
-            context,
+        self._algorithm, self._context = algorithm, context
+        self._box, self.asynchronous = (
+            np.array([context.lower, context.upper]),
             algorithm.asynchronous,
         )
-        self._box = np.array([context.lower, context.upper])
+        self._states = states
         self.slots: dict[str, Slot] = {}
         self.learners: list[Slot] = []
         self.probers: dict[hooks.Path, Operator] = {}
         self._reads_outputs = False
         for name, state in states.items():
             part = getattr(algorithm, name)
-            within, call = list(inside(part)), _METHODS.get(name)
-            self.slots[name] = Slot(part, call and guarded(part, getattr(part, call)), state)
+            within = list(inside(part))
+            self.slots[name] = part, _method(name, part), state
             if any(map(has_learn, within)):
-                self.learners.append(Slot(part, guarded(part, hooks.Teacher(part).teach), state))
+                self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
             if any(map(hooks.has_probe, within)):
                 self.probers.update(hooks.probers(part, (name,)))
             self._reads_outputs |= any(it.reads_outputs for it in within)
@@ -115,12 +122,8 @@ class Operators:
         self, size: int, restarts: int, budget: int, starts: Floats, known: int
     ) -> Population:
         """A new population and new memory. It begins at `starts`, of which some may be `known`."""
-        algorithm, (lower, upper), rng = (
-            self._algorithm,
-            self._box,
-            self.slots["initialiser"].state.rng,
-        )
-        shape = size, len(lower)
+        algorithm, (lower, upper) = self._algorithm, self._box
+        shape, rng = (size, len(lower)), self._states["initialiser"].rng
         x = conform(algorithm.initialiser.sample(*shape, rng), shape, algorithm.initialiser)
         x = x * (upper - lower) + lower
         x[: len(starts)] = starts
@@ -133,35 +136,30 @@ class Operators:
         population, self._per_particle = Population.at(x, v, self._context, restarts, budget), None
         swarm = population.swarm
         # The rule for equalities comes first, so that the others begin from where it puts x.
-        for slot in sorted(self.slots.values(), key=lambda it: it is not self.equalities):
-            slot.state.memory = hooks.start(slot.operator, swarm, slot.state.rng)
-            if slot is self.equalities:
+        for name in sorted(self.slots, key="equalities".__ne__):
+            operator, _, own = self.slots[name]
+            own.memory = hooks.start(operator, swarm, own.rng)
+            if name == "equalities":
                 x[len(starts) :] = self.project(population, x)[len(starts) :]
                 swarm.personal_best[:], swarm.best[:] = x, x[0]
         population.evaluated = np.arange(size) < known if known else None
         return population
 
     def predict(self, swarm: Swarm) -> Floats:
-        if self._ignores_inputs and self._ignores_inputs(self.estimator.state.memory):
+        if self._ignores_inputs and self._ignores_inputs(self._states["estimator"].memory):
             return swarm.x
-        operator, call, own = self.predictor
-        return conform(call(swarm, own.memory, own.rng), swarm.shape, operator)
+        _, call, own = self.predictor
+        return call(swarm, own.memory, own.rng)
 
     def measure(self, swarm: Swarm, prediction: Floats) -> Floats:
-        if self.measurement is None:
+        if self._ignores_inputs and self._ignores_inputs(self._states["estimator"].memory):
             return prediction
-        if self._ignores_inputs and self._ignores_inputs(self.estimator.state.memory):
-            return prediction
-        operator, call, own = self.measurement
-        return conform(call(swarm, prediction, own.memory, own.rng), swarm.shape, operator)
+        _, call, own = self.measurement
+        return call(swarm, prediction, own.memory, own.rng)
 
     def estimate(self, swarm: Swarm, prediction: Floats, observation: Floats) -> Floats:
-        if self.estimator is None:
-            return observation
-        operator, call, own = self.estimator
-        return conform(
-            call(swarm, prediction, observation, own.memory, own.rng), swarm.shape, operator
-        )
+        _, call, own = self.estimator
+        return call(swarm, prediction, observation, own.memory, own.rng)
 
     def confine(self, swarm: Swarm, positions: Floats) -> Floats:
         _, call, own = self.boundary
@@ -196,11 +194,8 @@ class Operators:
     def accept(self, swarm: Swarm, fitness: Floats) -> Flags:
         operator, call, own = self.acceptance
         verdict = call(swarm, fitness, own.memory, own.rng)
-        if (
-            type(verdict) is np.ndarray
-            and verdict.dtype is _BOOL
-            and verdict.shape == fitness.shape
-        ):
+        is_flags = type(verdict) is np.ndarray and verdict.dtype is _BOOL
+        if is_flags and verdict.shape == fitness.shape:
             return np.ascontiguousarray(verdict)
         flags = as_array(verdict)
         if flags.dtype != bool or flags.shape not in ((), fitness.shape):
@@ -227,7 +222,7 @@ class Operators:
     def probe(self, swarm: Swarm) -> tuple[hooks.Path, Floats] | None:
         """The first operator that has any probes, and those."""
         for path, operator in self.probers.items():
-            own = self.slots[path[0]].state
+            own = self._states[path[0]]
             if (memory := hooks.memory_at(own.memory, path[1:])) is None:
                 continue
             wanted = guarded(operator, operator.probe)(swarm, memory, own.rng)
@@ -238,7 +233,7 @@ class Operators:
         return None
 
     def observe(self, swarm: Swarm, path: hooks.Path, probes: Known) -> None:
-        operator, own = self.probers[path], self.slots[path[0]].state
+        operator, own = self.probers[path], self._states[path[0]]
         memory = hooks.memory_at(own.memory, path[1:])
         guarded(operator, operator.observe)(swarm, self._as_read(probes), memory, own.rng)
 
@@ -254,7 +249,7 @@ class Operators:
         return known
 
     def _memories(self) -> Iterator[Memory]:
-        return (inner for slot in self.slots.values() for inner in nested(slot.state.memory))
+        return (inner for own in self._states.values() for inner in nested(own.memory))
 
     def show(self, rows: slice) -> None:
         """Make the per-particle memory show the rows that the swarm's view does."""

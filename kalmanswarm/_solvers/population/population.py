@@ -205,8 +205,6 @@ class Population(Stored):
         status.best_value = fitness.item(-1)
         status.rerankings += 1
         ahead = np.flatnonzero(swarm.values < swarm.personal_values)
-        swarm.personal_best[ahead], swarm.personal_values[ahead] = (
-            swarm.x[ahead],
-            swarm.values[ahead],
-        )
+        swarm.personal_best[ahead] = swarm.x[ahead]
+        swarm.personal_values[ahead] = swarm.values[ahead]
         status.outputs[ahead + size] = status.outputs[ahead]

@@ -69,18 +69,14 @@ class PopulationSolver(Member):
         self.operators = Operators(self.algorithm, self.context, state.slots)
         if state.swarms:  # pickling turns views into copies, so memory must show its arrays again
             is_moving = now.row or now.proposed is not None or now.stage > CANDIDATES
-            by_row = (
-                self.algorithm.asynchronous and is_moving and not (self.is_new() or state.probing)
-            )
+            is_moving = is_moving and not (self.is_new() or state.probing)
+            by_row = self.algorithm.asynchronous and is_moving
             self.operators.show(state.population.show(now.row if by_row else None))
 
     def begin(self, budget: int, known: Known, starts: Floats | None = None) -> None:
         state = self.state
-        state.budget, state.migrants, state.earlier = (
-            budget,
-            self.context.nothing,
-            self.context.nothing,
-        )
+        state.budget = budget
+        state.migrants = state.earlier = self.context.nothing
         size = self._size(budget)
         if starts is not None:
             size = size if isinstance(self.algorithm.size, int) else max(size, len(starts))
@@ -106,11 +102,8 @@ class PopulationSolver(Member):
         first = known.x[:taken] if starts is None else starts
         state.population = self.operators.start(size, state.swarms, budget, first, taken)
         state.relaxation = Relaxation(self.context.nothing) if self.operators.equalities else None
-        state.iteration, state.swarms, state.between_iterations = (
-            Iteration(),
-            state.swarms + 1,
-            False,
-        )
+        state.iteration, state.between_iterations = Iteration(), False
+        state.swarms += 1
         state.starts, state.known = 0 if starts is None else len(starts), known
         state.probing = state.batch = state.fitness = state.outputs = None
         if taken:
@@ -188,10 +181,8 @@ class PopulationSolver(Member):
             return positions
         view, now.proposed = population.view, positions.copy()
         if state.probing:  # to the encoding, each probe is a move from the best position
-            x, values = (
-                np.tile(view.best, (len(positions), 1)),
-                np.full(len(positions), view.best_value),
-            )
+            x = np.tile(view.best, (len(positions), 1))
+            values = np.full(len(positions), view.best_value)
             arrays = x, np.zeros(x.shape), values, x, values
             view = Swarm(dict(zip(PARTICLE_ARRAYS, arrays, strict=True)), population.status)
         return operators.decode(view, now.proposed)
@@ -247,9 +238,8 @@ class PopulationSolver(Member):
             parts.append(Known(state.iteration.proposed, state.fitness, state.outputs))
         if state.relaxation is not None:
             parts = [*map(rescored, parts), state.relaxation.best]
-        most = (
-            1 if self._has_collapsed() else max(state.population.swarm.shape[0], len(state.known))
-        )
+        size = state.population.swarm.shape[0]
+        most = 1 if self._has_collapsed() else max(size, len(state.known))
         return Known.pooled(parts, min(count or most, most))
 
     def best_value(self) -> float:

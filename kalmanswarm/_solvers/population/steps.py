@@ -37,8 +37,11 @@ def propose(operators: Operators, population: Population, now: Iteration) -> Flo
         if population.status.trial_requested:
             population.status.trial_requested, now.stage = False, TRIALS
     if now.stage >= CANDIDATES:
-        observation = operators.measure(swarm, positions)  # 2
-        positions = operators.estimate(swarm, positions, observation)  # 3
+        prediction = positions
+        if operators.measurement:
+            positions = operators.measure(swarm, prediction)  # 2
+        if operators.estimator:
+            positions = operators.estimate(swarm, prediction, positions)  # 3
     positions = operators.confine(swarm, positions)  # 4
     if operators.equalities and now.stage != INITIAL:
         positions = operators.project(population, positions)

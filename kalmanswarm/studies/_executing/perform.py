@@ -116,14 +116,9 @@ def _run_algorithm(
         if not feasible_at and not state.violation:
             feasible_at.append(state.nfev)
 
-    settings = Settings.read(
-        algorithm=algorithm,
-        max_evals=protocol.max_evals,
-        max_iter=protocol.max_iter,
-        target=protocol.target(problem),
-        seed=seed,
-        **problem.domain() | problem.options(),
-    )
+    limits = {"max_evals": protocol.max_evals, "max_iter": protocol.max_iter}
+    given = {"algorithm": algorithm, "target": protocol.target(problem), "seed": seed}
+    settings = Settings.read(given | limits | problem.domain() | problem.options())
     run = Run(attrs.evolve(settings, free_repeats=True) if free_repeats else settings)
     evaluator = evaluator_for(problem.objective(), problem.args, problem.vectorized, 1, run)
     watchers: list[Watcher] = (
