@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Equalities, Outputs, blank, joined
 
 __all__ = ["Known", "Memory", "Outcome", "Swarm"]
@@ -15,7 +15,7 @@ __all__ = ["Known", "Memory", "Outcome", "Swarm"]
 PARTICLE_ARRAYS = ("x", "v", "values", "personal_best", "personal_values")
 
 
-@attrs.define(slots=False)
+@record
 class Status(Stored):
     """What every view of one swarm shares. The engine keeps it up to date."""
 

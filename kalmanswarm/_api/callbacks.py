@@ -97,7 +97,7 @@ class ProgressBar(Watcher):
 
             unit = "it" if by_iterations else "eval"
             self._bar = tqdm(total=total, initial=done, unit=unit, unit_scale=not by_iterations)
-        _, value, violation, *_ = run.state.best
+        value, violation = run.state.best.value, run.state.best.violation
         self._bar.n = done
         self._bar.set_postfix_str(f"best={value:.6g}{' (infeasible)' if violation else ''}")
         return False

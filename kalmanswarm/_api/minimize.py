@@ -235,6 +235,7 @@ def evaluator_for(
         return Pooled(fun, args, reader, vectorized or isinstance(fun, Problem), workers)
     if not (vectorized or isinstance(fun, Problem)):
         return point_by_point(fun, args, run.reader)
-    if isinstance(fun, Problem) and run.reader().is_plain:
-        return OfProblem(fun.evaluate, args, run.reader())
-    return Evaluator(fun, args, run.reader())
+    reader = run.reader()
+    if isinstance(fun, Problem) and reader.is_plain:
+        return OfProblem(fun.evaluate, args, reader)
+    return Evaluator(fun, args, reader)

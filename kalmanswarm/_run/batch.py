@@ -9,13 +9,13 @@ from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.constraints import Levels
 from kalmanswarm._solvers.solver import Owners, owners_of
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs, blank, forget_residuals, joined
 
 _MOST_UNREAD = 2**22  # residuals of one batch: 32 MB
 
 
-@attrs.define(slots=False)
+@record
 class Batch(Stored):
     """One object serves batch after batch."""
 
@@ -74,11 +74,6 @@ class Batch(Stored):
     def close(self, last: Floats, of_screened: Outputs | None) -> tuple[Floats, Outputs | None]:
         """Add `last`, and return the batch's fitness and outputs up to its first untold point."""
         assert self.waiting is not None
-        if not (self.fitness_so_far or self.levels or self.outputs_so_far) and len(last) == len(
-            self.waiting
-        ):
-            self.waiting = None  # as with most batches
-            return last, None
         untold = np.full(len(self.waiting) - len(last), np.nan)
         fitness = np.concatenate([*self.fitness_so_far, last, untold])
         parts = self.outputs_so_far

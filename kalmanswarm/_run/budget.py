@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 
 
 def default_budget(dim: int) -> int:
@@ -27,15 +27,15 @@ class Stopwatch:
         return type(self), (self(),)
 
 
-@attrs.define(slots=False)
+@record
 class Budget(Stored):
     """It is spent in phases: a search, then any final phases, and all again each time it is raised.
 
-    Limits and ends are counts of evaluations since the run began, and `inf` where there is none.
+    `max_evals` and the ends count evaluations since the run began, and may be `inf`.
     """
 
     max_evals: float
-    max_iter: float
+    max_iter: int | None
     max_time: float | None
     search_end: float
     """`max_evals`, less what is held back for the final phases."""
@@ -57,13 +57,13 @@ class Budget(Stored):
 
     def progress(self) -> tuple[float, float]:
         """The share of this search that is done, and what an evaluation adds to it."""
-        of_evals, of_iterations = self.spent / self.phase_end, self.nit / self.max_iter
-        share = of_evals if of_evals > of_iterations else of_iterations
-        # Time counts only if nothing else does, so that runs repeat.
-        if not share and self.max_time and self.max_iter == math.inf:
+        share = self.spent / self.phase_end
+        if self.max_iter:
+            share = max(share, self.nit / self.max_iter)
+        elif self.max_time and not share:  # time counts only if nothing else does, so runs repeat
             share = self.elapsed() / self.max_time
-        share, left = share if share < 1 else 1.0, 1 - self.search_start
-        return (share - self.search_start) / left, 1 / (self.phase_end * left)
+        share, left = share if share < 1.0 else 1.0, 1.0 - self.search_start
+        return (share - self.search_start) / left, 1.0 / (self.phase_end * left)
 
     def forfeit(self, count: int, waiting: int) -> None:
         """Give up evaluations, but not those of the points that are `waiting`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._solvers.solver import Owners
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.result import Trace
 
 FINAL = "standard errors"
@@ -15,7 +15,7 @@ FINAL = "standard errors"
 _LONGEST = 2048
 
 
-@attrs.define(slots=False)
+@record
 class History(Stored):
     nfev_by_member: dict[str, int] = attrs.Factory(dict)
     """Empty unless the algorithm is a hybrid."""

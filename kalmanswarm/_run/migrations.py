@@ -63,7 +63,8 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
     machine, first_end = old["machine"], budget.search_end
     _take(budget, old, spent=old["nfev"], elapsed=Stopwatch(old["elapsed"]), search_end=first_end)
     _take(state.history, old["chronicle"])
-    state.best = Best(*old["best"])._replace(outputs=old.get("at_best"))
+    state.best = Best(*old["best"])
+    state.best.outputs = old.get("at_best")
     state.situation = attrs.evolve(state.situation, **old.get("situation", {}))
     state.batch, state.reason = _batch(old), old["reason"] and StopReason(old["reason"])
     state.improved_at, state.screened = old["improved_at"], old.get("skipped", 0)

@@ -46,12 +46,18 @@ class Phases:
         if run.final_phase is not None:
             self._final[run.final_phase].observe(run, told)
             keeps_outputs = self._final[run.final_phase].reads_outputs
-        if keeps_outputs:
+        if keeps_outputs and (told.levels or told.residuals is not None):
             run.batch.keep(self._scoring.outputs(told), fitness, told, self._search.not_reading)
 
-    def end_batch(self, last: Floats) -> int | None:
-        """`last` is the fitness of its last told points. A solver says what the batch ended."""
+    def end_batch(self, last: Floats, is_bare: bool = False) -> int | None:
+        """`last` is the fitness of its last told points. A solver says what the batch ended.
+
+        A batch `is_bare` if all that is known of it is in `last`, as for most.
+        """
         run, batch, search, of_screened = self._run, self._run.batch, self._search, None
+        if is_bare:
+            batch.waiting = None
+            return search.solver.tell(last, None)
         if batch.screened is not None and (count := len(batch.screened[1])):
             run.screened += count
             if search.keeps_outputs and run.final_phase is None:

@@ -105,7 +105,7 @@ def _advice(best: Floats, space: Space, box: BoxState | None, noisy: bool) -> st
             )
             said += " Noise also moves a variable that hardly matters: give it bounds." * noisy
     least, most = space.least, space.most
-    if not (least > 0).any():
+    if not least.max() > 0:
         return said
     wide = (least > 0) & (most / _MANY_DECADES >= least) & (most < np.inf) & ~space.logs
     if len(cramped := np.flatnonzero(wide & (best - least < _SLIVER * (most - least)))):

@@ -55,6 +55,8 @@ class Run:
         self.search = search = Search(settings, context, self.state)
         self._scoring = Scoring(settings, self.constraints, self.state, search)
         self.phases = Phases(search, final, self._scoring, self.state)
+        self._is_bare = self.constraints is None and not final
+        """Whether an evaluation gives only a value, which only the solver is told."""
         if saved:
             search.solver.load(saved["solver"])
             for phase in final:
@@ -107,7 +109,7 @@ class Run:
         points = batch.waiting
         assert points is not None
         fitness = self._scoring.score(told, points, batch.owners, batch.levels)
-        if count and (told.levels or told.residuals is not None or state.final_phase is not None):
+        if count and not self._is_bare:
             self.phases.observe(told, fitness)
         budget.nfev += count
         budget.spent += count
@@ -115,13 +117,13 @@ class Run:
             history.charge(batch.owners, count)
         if count < len(points):
             batch.settle(fitness)
-        elif (event := self.phases.end_batch(fitness)) == ITERATED or (
-            event and not history.values
-        ):
-            budget.nit += event == ITERATED
-            history.note(budget.nit, budget.nfev, state.best.value)
-            if self.settings.record and budget.nit % self.settings.record == 0:
-                history.frames.append((budget.nit, *reporting.particles(self)))
+        elif event := self.phases.end_batch(fitness, self._is_bare and not batch.fitness_so_far):
+            if event == ITERATED:
+                budget.nit += 1
+            if event == ITERATED or not history.values:
+                history.note(budget.nit, budget.nfev, state.best.value)
+                if self.settings.record and budget.nit % self.settings.record == 0:
+                    history.frames.append((budget.nit, *reporting.particles(self)))
         if state.reason is None:  # as it is unless values are salvaged after time is up
             reason = reason_to_stop(self)
             state.reason = self.phases.advance(reason) if self.final_phases else reason

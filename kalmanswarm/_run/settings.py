@@ -1,6 +1,5 @@
 """Everything that defines a run, checked."""
 
-import functools
 import math
 from typing import Any, Self
 
@@ -51,7 +50,7 @@ class Settings:
         """The factor that makes lower values better."""
         return -1.0 if self.maximize else 1.0
 
-    @functools.cached_property
+    @property
     def goal(self) -> float:
         """The fitness that is good enough."""
         return -LARGEST if self.target is None else self.sign * self.target

@@ -1,7 +1,6 @@
 """All that changes in a run, apart from the states of its solver and its final phases."""
 
 import math
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -14,13 +13,14 @@ from kalmanswarm._run.history import History
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.stopping import StopReason
 from kalmanswarm._solvers.solver import Context
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.hybrids._base import Situation
 from kalmanswarm.outputs import Outputs
 
 
-class Best(NamedTuple):
-    """The best point ever evaluated, in one tuple so that Ctrl-C cannot part its fields."""
+@record
+class Best(Stored):
+    """The best point ever evaluated. It is replaced whole, so Ctrl-C cannot part its fields."""
 
     fitness: float
     value: float
@@ -30,7 +30,7 @@ class Best(NamedTuple):
     """Kept in a fit only."""
 
 
-@attrs.define(slots=False)
+@record
 class RunState(Stored):
     seed: int
     budget: Budget
@@ -57,10 +57,8 @@ class RunState(Stored):
 
 
 def first_state(settings: Settings, context: Context, search_end: float) -> RunState:
-    space, max_iter = context.space, settings.max_iter or math.inf
-    budget = Budget(
-        settings.evaluations(space), max_iter, settings.max_time, search_end, search_end
-    )
+    space, limits = context.space, (settings.max_iter, settings.max_time)
+    budget = Budget(settings.evaluations(space), *limits, search_end, search_end)
     situation = Situation(
         dim=len(space.lower),
         budget=int(min(settings.max_evals or default_budget(len(space.lower)), search_end)),

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _MOST_SCREENED_PER_EVALUATION = 100
 
 
-class StopReason(enum.Enum):
+class StopReason(enum.StrEnum):
     """Checkpoints hold these values."""
 
     EVALUATIONS = "evaluations"
@@ -31,7 +31,23 @@ class StopReason(enum.Enum):
     @property
     def is_orderly(self) -> bool:
         """Whether the run ended as it was asked to, and so can be a success."""
-        return self.name not in ("SCREENED", "UNBOUNDED", "CALLBACK", "INTERRUPT", "ERROR")
+        return self not in ("skipped", "unbounded", "callback", "interrupt", "error")
+
+
+_SENTENCES = {
+    None: "The run has not finished.",
+    StopReason.EVALUATIONS: "Spent {part}the budget of {budget:,} evaluations.",
+    StopReason.ITERATIONS: "Finished {state.budget.nit:,} iterations.",
+    StopReason.TIME: "Ran for the time allowed, {settings.max_time} s.",
+    StopReason.PATIENCE: "No improvement in {settings.patience} iterations.",
+    StopReason.TARGET: "{done}",
+    StopReason.EXHAUSTED: "Tried every point that there is, in {nfev:,} evaluations.",
+    StopReason.SCREENED: "Gave up after skipping {state.screened:,} points for keep_feasible.",
+    StopReason.UNBOUNDED: "The objective seems to be unbounded, or to be best at infinity.",
+    StopReason.CALLBACK: "Stopped by the callback.",
+    StopReason.INTERRUPT: "Interrupted.",
+    StopReason.ERROR: "Stopped by an exception.",
+}
 
 
 def reason_to_stop(run: "Run") -> StopReason | None:
@@ -41,15 +57,15 @@ def reason_to_stop(run: "Run") -> StopReason | None:
     # Between batches only, so that the result is the same however they were cut up.
     if state.batch.waiting is None:
         # Under noise, one lucky draw is not to end the run.
-        goal = settings.goal if is_searching and not settings.noisy else -LARGEST
-        if state.best.fitness <= goal:
+        has_goal = settings.target is not None and is_searching and not settings.noisy
+        if state.best.fitness <= (settings.goal if has_goal else -LARGEST):
             return StopReason.TARGET
         if is_searching:
             if search.cache is not None and search.cache.is_exhausted():
                 return StopReason.EXHAUSTED
             if search.box is not None and search.box.state.has_escaped:
                 return StopReason.UNBOUNDED
-            if budget.nit >= budget.max_iter:
+            if budget.max_iter and budget.nit >= budget.max_iter:
                 return StopReason.ITERATIONS
             if settings.patience and budget.nit - state.improved_at >= settings.patience:
                 return StopReason.PATIENCE
@@ -65,24 +81,11 @@ def reason_to_stop(run: "Run") -> StopReason | None:
 
 def sentence(reason: StopReason | None, run: "Run", value: float) -> str:
     """The start of a result's message."""
-    settings, nfev, screened = run.settings, run.state.budget.nfev, run.state.screened
+    settings, nfev = run.settings, run.state.budget.nfev
     if run.space.single_point and reason is StopReason.EVALUATIONS:
         return "The bounds leave a single point."
     budget = settings.max_evals or nfev
     part = f"{nfev:,} of " if nfev < budget else ""  # a fit may not need all that it held back
-    return {
-        None: "The run has not finished.",
-        StopReason.EVALUATIONS: f"Spent {part}the budget of {budget:,} evaluations.",
-        StopReason.ITERATIONS: f"Finished {run.state.budget.nit:,} iterations.",
-        StopReason.TIME: f"Ran for the time allowed, {settings.max_time} s.",
-        StopReason.PATIENCE: f"No improvement in {settings.patience} iterations.",
-        StopReason.TARGET: "Reached the target."
-        if math.isfinite(value)
-        else "Nothing can be better.",
-        StopReason.EXHAUSTED: f"Tried every point that there is, in {nfev:,} evaluations.",
-        StopReason.SCREENED: f"Gave up after skipping {screened:,} points for keep_feasible.",
-        StopReason.UNBOUNDED: "The objective seems to be unbounded, or to be best at infinity.",
-        StopReason.CALLBACK: "Stopped by the callback.",
-        StopReason.INTERRUPT: "Interrupted.",
-        StopReason.ERROR: "Stopped by an exception.",
-    }[reason]
+    done = "Reached the target." if math.isfinite(value) else "Nothing can be better."
+    facts = {"part": part, "budget": budget, "nfev": nfev, "done": done}
+    return _SENTENCES[reason].format(**facts, state=run.state, settings=settings)

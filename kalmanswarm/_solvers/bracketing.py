@@ -2,18 +2,17 @@
 
 from typing import Self
 
-import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._problem.space import Space
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.swarm import Known
 
 _GROWTH, _GROWTH_OF_LOGARITHM = 4.0, 2.0
 
 
-@attrs.define(slots=False)
+@record
 class Bracketing(Stored):
     """Line searches, each of which moves one coordinate of `base` one way while that gains."""
 

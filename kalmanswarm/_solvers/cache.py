@@ -8,7 +8,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._problem.space import Space
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs, blank, joined
 
 _MOST_OUTPUTS = 2**23  # residuals and levels: 64 MB
@@ -21,7 +21,7 @@ def keys_of(points: Floats) -> list[bytes]:
     return [hashlib.blake2b(row, digest_size=16).digest() for row in np.ascontiguousarray(points)]
 
 
-@attrs.define(slots=False)
+@record
 class Table(Stored):
     """The fitness and outputs of numbered points, in arrays that have room for more."""
 
@@ -49,7 +49,7 @@ class Table(Stored):
             self.outputs[rows] = outputs
 
 
-@attrs.define(slots=False)
+@record
 class EvaluationCache(Stored):
     """When it is full, it forgets the older half."""
 

@@ -2,19 +2,18 @@
 
 from typing import Self
 
-import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.streams import CACHE, stream
 from kalmanswarm._solvers.cache import EvaluationCache, keys_of
 from kalmanswarm._solvers.solver import UNFINISHED, Factory, Solver, Wrapper, owners_of
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs, blank
 from kalmanswarm.swarm import Known
 
 
-@attrs.define(slots=False)
+@record
 class Pending(Stored):
     """A batch of the inner solver, and the points that were handed out for it."""
 
@@ -27,7 +26,7 @@ class Pending(Stored):
     points: Floats
 
 
-@attrs.define(slots=False)
+@record
 class CachingState(Stored):
     cache: EvaluationCache
     pending: Pending | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._solvers.bracketing import Bracketing
 from kalmanswarm._solvers.solver import UNFINISHED, Context, Factory, Owners, Wrapper, owners_of
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Known
 
@@ -16,7 +16,7 @@ _EDGE = 0.8  # of the way from the box's centre to a side
 _REACH, _REACH_OF_LOGARITHM = 3.0, 1.0  # of a new box, in distances travelled from the first
 
 
-@attrs.define(slots=False)
+@record
 class BoxState(Stored):
     best: Known
     box: Floats

@@ -6,7 +6,7 @@ from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.point_index import PointIndex
 from kalmanswarm._solvers.cache import Table
 from kalmanswarm._solvers.solver import ITERATED, UNFINISHED, Solver, Wrapper, owners_of
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs
 
 STALL_ITERATIONS = 500
@@ -14,7 +14,7 @@ MOST_POINTS = 2**21  # about 100 MB
 _MOST_REPEATS_PER_EVALUATION = 100
 
 
-@attrs.define(slots=False)
+@record
 class RepeatState(Stored):
     index: PointIndex = attrs.Factory(PointIndex)
     table: Table = attrs.Factory(lambda: Table(MOST_POINTS))

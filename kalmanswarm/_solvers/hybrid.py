@@ -21,7 +21,7 @@ from kalmanswarm._solvers.solver import (
 )
 from kalmanswarm._solvers.team import Members
 from kalmanswarm._util.checks import instance
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, Turn, leaves
 from kalmanswarm.outputs import Outputs
@@ -40,7 +40,7 @@ def solver_for(
     return PopulationSolver(algorithm, context, path, name)
 
 
-@attrs.define(slots=False)
+@record
 class TurnProgress(Stored):
     """How far a turn has come. In a round, each of its members makes one iteration."""
 
@@ -55,7 +55,7 @@ class TurnProgress(Stored):
     event: int = UNFINISHED
 
 
-@attrs.define(slots=False)
+@record
 class HybridState(Stored):
     team: Members
     rng: Random

@@ -7,12 +7,12 @@ import attrs
 from kalmanswarm._solvers.solver import Member
 from kalmanswarm._util.checks import count as whole_number
 from kalmanswarm._util.checks import instance
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.hybrids._base import Team
 from kalmanswarm.swarm import Known
 
 
-@attrs.define(slots=False, eq=False)
+@record
 class Members(Team, Stored):
     """The first six fields are those that `Team` describes."""
 

@@ -13,14 +13,14 @@ from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState
 from kalmanswarm._run.stopping import StopReason
 from kalmanswarm._solvers.solver import Context
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.fit import Fit
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.result import Result
 from kalmanswarm.swarm import Known
 
 
-@attrs.define(slots=False)
+@record
 class CovarianceState(Stored):
     centre: tuple[Floats, Outputs, int] | None = None
     """The point, its outputs, and how many pairs of points each parameter gets."""

@@ -2,12 +2,11 @@
 
 from typing import Any, Self
 
-import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.fitness import is_usable
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 
 _MOST_NUMBERS, _FEWEST_ROWS = 2**20, 256  # 8 MB
 _NARROWING = 3  # from one group of points to the next
@@ -17,7 +16,7 @@ _CLEARLY = 2.0  # standard errors
 _DRIFT = 0.08  # of the places: a settled swarm also contracts and spreads a little
 
 
-@attrs.define(slots=False)
+@record
 class Pool(Stored):
     """Positions and their ranks in the order of evaluation, without those that had no value.
 

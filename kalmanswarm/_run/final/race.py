@@ -2,12 +2,11 @@
 
 from typing import Self
 
-import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._problem.fitness import is_infeasible, is_usable
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 
 _ROUNDS = 3
 _FEWEST_DRAWS = 2
@@ -26,7 +25,7 @@ def mean_and_error(values: Floats) -> tuple[float, float]:
     return unit * float(scaled.mean()), unit * float(scaled.std(ddof=1) / len(values) ** 0.5)
 
 
-@attrs.define(slots=False)
+@record
 class Race(Stored):
     """The first entrant wins unless the draws speak clearly for another.
 

@@ -16,7 +16,7 @@ from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState
 from kalmanswarm._run.stopping import StopReason
 from kalmanswarm._solvers.solver import Context
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.result import Result
 from kalmanswarm.swarm import Known
@@ -39,7 +39,7 @@ def _share(budget: float) -> int:
     return max(round(_RACE * budget), 4) + _repeats(budget)
 
 
-@attrs.define(slots=False)
+@record
 class Repeats(Stored):
     """What the recommended point gave after it was chosen, so that no luck is in it."""
 
@@ -52,7 +52,7 @@ class Repeats(Stored):
     """Their sum, like that of the violations."""
 
 
-@attrs.define(slots=False)
+@record
 class RecommendationState(Stored):
     pool: Pool
     pause_at: int | None
@@ -94,9 +94,11 @@ class Recommendation(FinalPhase):
 
     def reason_to_stop(self, run: RunState) -> StopReason | None:
         state, nfev = self.state, run.budget.nfev
-        is_between, latest = run.batch.waiting is None, state.pool.ranks[-_LATEST:]
-        if is_between and len(latest) == _LATEST and (latest / _LATEST).sum() <= self.settings.goal:
-            return StopReason.TARGET
+        is_between = run.batch.waiting is None
+        if is_between and self.settings.target is not None:
+            latest = state.pool.ranks[-_LATEST:]
+            if len(latest) == _LATEST and (latest / _LATEST).sum() <= self.settings.goal:
+                return StopReason.TARGET
         if state.pause_at is None or not nfev:
             return None
         state.first_told = state.first_told or (nfev, run.budget.elapsed())

@@ -16,12 +16,12 @@ _READ_ONLY = ("x", "values", "personal_best", "personal_values", "best", "lower"
 _STEPS = (Predictor, Measurement, Estimator)
 
 
-def _is_users(operator: Operator) -> bool:
+def is_users(operator: Operator) -> bool:
     return not type(operator).__module__.startswith("kalmanswarm.")
 
 
 def holds_users(operator: Operator) -> bool:
-    return any(map(_is_users, inside(operator)))
+    return is_users(operator) or any(map(holds_users, operator.parts().values()))
 
 
 def has_learn(operator: Operator) -> bool:
@@ -81,4 +81,4 @@ class WatchedMemory(Memory):
 
 def may_skip(operator: Operator, part: Operator) -> bool:
     """Whether `operator` is a user's wrapper, which might skip `part` and not say so."""
-    return _is_users(operator) and isinstance(part, _STEPS) and learns(part)
+    return is_users(operator) and isinstance(part, _STEPS) and learns(part)

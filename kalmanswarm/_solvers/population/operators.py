@@ -1,5 +1,6 @@
 """An algorithm's operators at work: each with its memory and its random stream."""
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
@@ -12,11 +13,11 @@ from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.streams import SLOTS, stream
 from kalmanswarm._problem.fitness import outputs_of
 from kalmanswarm._solvers.population import hooks
-from kalmanswarm._solvers.population.guards import guarded, has_learn, holds_users
+from kalmanswarm._solvers.population.guards import guarded, has_learn, holds_users, is_users
 from kalmanswarm._solvers.population.population import Population
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.checks import as_array
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.operators import Estimator, Operator, Survival, conform, conform_indices, inside
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm, nested, reorder, show_rows
@@ -38,10 +39,10 @@ _SKIPPED = {
 _BOOL = np.dtype(bool)
 
 
-@attrs.define(slots=False)
+@record
 class SlotState(Stored):
     rng: Random
-    memory: Memory = attrs.Factory(lambda: Memory(0))
+    memory: Memory = attrs.field(default=None)
 
 
 Slot: TypeAlias = tuple[Any, Any, SlotState]
@@ -61,12 +62,13 @@ def new_slots(
     }
 
 
-def _method(slot: str, operator: Operator) -> Any:
+def _method(slot: str, operator: Operator, is_ours: bool) -> Any:
     """That of a slot's role. What built-in operators return is tested, and so needs no check."""
-    if slot not in _METHODS:
-        return None
-    checked = guarded(operator, method := getattr(operator, _METHODS[slot]))
-    if checked is method or slot not in ("predictor", "measurement", "estimator"):
+    method = getattr(operator, _METHODS[slot]) if slot in _METHODS else None
+    if is_ours or method is None:
+        return method
+    checked = guarded(operator, method)
+    if slot not in ("predictor", "measurement", "estimator"):
         return checked
     return lambda swarm, *given: conform(checked(swarm, *given), swarm.shape, operator)
 
@@ -101,7 +103,7 @@ class Operators:
         for name, state in states.items():
             part = getattr(algorithm, name)
             within = list(inside(part))
-            self.slots[name] = part, _method(name, part), state
+            self.slots[name] = part, _method(name, part, not any(map(is_users, within))), state
             if any(map(has_learn, within)):
                 self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
             if any(map(hooks.has_probe, within)):
@@ -270,9 +272,7 @@ class Operators:
             if any(inner._particles for inner in nested(own.memory)):
                 # A copy, since an operator's start may set the velocities.
                 arrays = {name: array.copy() for name, array in population.arrays.items()}
-                anew = hooks.start(
-                    operator, Swarm(arrays, attrs.evolve(population.status)), own.rng
-                )
+                anew = hooks.start(operator, Swarm(arrays, copy.copy(population.status)), own.rng)
                 for old, new in zip(nested(own.memory), nested(anew), strict=True):
                     for name in old._particles.keys() & new._particles.keys():
                         old._particles[name][rows] = new._particles[name][rows]

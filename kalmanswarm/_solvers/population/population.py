@@ -9,12 +9,12 @@ from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.settle import settle
 from kalmanswarm._problem.fitness import outputs_of
 from kalmanswarm._solvers.solver import Context
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs, blank, joined
 from kalmanswarm.swarm import PARTICLE_ARRAYS, Known, Outcome, Status, Swarm
 
 
-@attrs.define(slots=False)
+@record
 class Population(Stored):
     """Operators see it through a `Swarm`: all of it as `swarm`, or the rows in `view`.
 

@@ -1,18 +1,17 @@
 """Scoring a population under a wider tolerance for its equalities than the true one."""
 
-import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.fitness import fitness_of, rescored
 from kalmanswarm._solvers.population.operators import Operators
 from kalmanswarm._solvers.population.population import Population
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Known
 
 
-@attrs.define(slots=False)
+@record
 class Relaxation(Stored):
     """The tolerance that a population is scored by, and its best point by the true one."""
 

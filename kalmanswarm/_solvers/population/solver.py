@@ -14,7 +14,7 @@ from kalmanswarm._solvers.population.relaxation import Relaxation
 from kalmanswarm._solvers.population.steps import CANDIDATES, INITIAL, TRIALS, Iteration
 from kalmanswarm._solvers.solver import EVALUATED, ITERATED, UNFINISHED, Context, Member
 from kalmanswarm._util.checks import count, fits
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.operators import inside
 from kalmanswarm.outputs import Outputs, blank
@@ -23,7 +23,7 @@ from kalmanswarm.swarm import PARTICLE_ARRAYS, Known, Swarm
 _COLLAPSED = 1e-13
 
 
-@attrs.define(slots=False)
+@record
 class PopulationState(Stored):
     slots: dict[str, SlotState]
     known: Known
@@ -67,6 +67,7 @@ class PopulationSolver(Member):
     def _rebuild(self) -> None:
         state, now = self.state, self.state.iteration
         self.operators = Operators(self.algorithm, self.context, state.slots)
+        self._has_only_steps = not self.operators.probers and self.algorithm.encoding is None
         if state.swarms:  # pickling turns views into copies, so memory must show its arrays again
             is_moving = now.row or now.proposed is not None or now.stage > CANDIDATES
             is_moving = is_moving and not (self.is_new() or state.probing)
@@ -123,7 +124,11 @@ class PopulationSolver(Member):
         if state.between_iterations:
             self._prepare_iteration(progress)
         while state.batch is None:
-            state.batch, population = self._propose(), state.population
+            population = state.population
+            if self._has_only_steps:
+                state.batch = steps.propose(self.operators, population, state.iteration)
+            else:
+                state.batch = self._propose()
             if population.evaluated is not None and not state.probing:
                 proposed = state.iteration.proposed
                 assert proposed is not None
@@ -143,10 +148,10 @@ class PopulationSolver(Member):
             return self._restart(progress)
         else:
             start = state.started_at
-            status.progress = (progress - start) / (1 - start) if start < 1 else 1.0
+            status.progress = (progress - start) / (1.0 - start) if start < 1.0 else 1.0
         if state.relaxation is not None:
             state.relaxation.update(self.operators, state.population)
-        if state.migrants.values.size:
+        if len(state.migrants.values):
             self._admit(state.migrants)
             state.migrants = self.context.nothing
 

@@ -1,11 +1,9 @@
 """The five steps. Each pass takes the whole swarm, or one particle if updating is asynchronous."""
 
-import attrs
-
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._solvers.population.operators import Operators
 from kalmanswarm._solvers.population.population import Population
-from kalmanswarm._util.stored import Stored
+from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Outcome
 
@@ -13,7 +11,7 @@ from kalmanswarm.swarm import Outcome
 INITIAL, TRIALS, CANDIDATES, CANDIDATES_AFTER_TRIALS = range(4)
 
 
-@attrs.define(slots=False)
+@record
 class Iteration(Stored):
     """How far an iteration has come."""
 
