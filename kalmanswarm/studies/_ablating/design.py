@@ -67,7 +67,6 @@ class Design:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Design":
-        contrasts = [Contrast(**it) for it in data["contrasts"]]
-        return cls(
-            **{name: it for name, it in data.items() if it is not None} | {"contrasts": contrasts}
-        )
+        given = {name: it for name, it in data.items() if it is not None}
+        given["contrasts"] = [Contrast(**it) for it in data["contrasts"]]
+        return cls(**given)

@@ -36,9 +36,9 @@ def spending(contents: Contents, variants: list[str]) -> pd.DataFrame:
 
 def _spent(runs: list[Record]) -> tuple[Any, ...]:
     counted = [(run.nfev, *run.repeats) for run in runs if run.repeats]
-    nfev, repeats, forfeited = np.reshape(counted, (-1, 3)).T
+    nfev, repeats, forfeited = np.array(counted).reshape(-1, 3).T
     share = repeats.sum() / max((repeats + nfev).sum(), 1) if counted else np.nan
-    means = np.mean([(run.nfev, run.nit) for run in runs], axis=0)
+    means = np.array([(run.nfev, run.nit) for run in runs], float).mean(axis=0)
     return share, np.count_nonzero(forfeited), len(runs), *means
 
 
