@@ -1,7 +1,6 @@
 """The table that papers print, as a DataFrame that knows how to export itself."""
 
 import codecs
-import re
 import textwrap
 from typing import Any
 
@@ -43,6 +42,7 @@ class PaperTable(pd.DataFrame):
         caption: str | None = None,
         label: str | None = None,
         per_table: int | None = None,
+        raw_caption: bool = False,
         **options: Any,
     ) -> Any:
         """The table as LaTeX, which needs the booktabs package. A large one is split to fit a page.
@@ -53,18 +53,14 @@ class PaperTable(pd.DataFrame):
             label: The LaTeX label of the first float.
             per_table: The largest number of algorithms to put side by side. By default as many as
                 fit a page of the `article` class, which is usually two or three.
+            raw_caption: Whether the caption is LaTeX, such as `"Errors for $D = 10$"`, and is to
+                be written as it is.
             **options: Options for pandas' `to_latex`, which then does the work.
         """
         if options:
             return super().to_latex(buf, caption=caption, label=label, **options)
-        if caption is not None:
-            _checks.instance("caption", caption, str)
-        if label is not None and not (caption and re.fullmatch(r"[\w:.-]+", str(label), re.ASCII)):
-            raise ValueError(
-                f"label needs a caption, and may hold only letters, digits and :._-, got {label!r}"
-            )
         per_table = None if per_table is None else _checks.count("per_table", per_table)
-        return _saved(paper_layout.tabulars(self, per_table, caption, label), buf)
+        return _saved(paper_layout.tabulars(self, per_table, caption, label, raw_caption), buf)
 
     def to_markdown(self, buf: Any = None, **options: Any) -> Any:
         """The table as Markdown, with its note below.

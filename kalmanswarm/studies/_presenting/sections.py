@@ -132,8 +132,8 @@ def comparisons(results: Views, reference: str | None = None) -> Iterator[str]:
             yield report.detail(
                 "Tests for problems in general",
                 f"{against} by Wilcoxon's signed-rank test of each problem's chance of winning"
-                f"{means * bool(results._contents.published)}. Wins and losses count problems. As "
-                "in the rank diagram, the correction counts every pair of algorithms.",
+                f"{means * bool(results._contents.published)}. Wins and losses count problems. "
+                "The correction counts every pair of algorithms.",
                 report.table(across.drop(columns="reference")),
             )
     if ranks["blocks"].iloc[0]:
