@@ -2,6 +2,8 @@
 
 import argparse
 
+import numpy as np
+
 import kalmanswarm as ks
 
 
@@ -22,12 +24,19 @@ def main() -> None:
     )
     problems = {f.__name__: f(dim).shifted(seed=1).rotated(seed=1) for f in functions}
 
-    ablation = ks.ablate(
-        ks.catalogue.skf_pso(), problems, runs=runs, max_evals=max_evals, n_jobs=options.jobs
-    )
+    hybrid = ks.catalogue.skf_pso()
+    ablation = ks.ablate(hybrid, problems, runs=runs, max_evals=max_evals, n_jobs=options.jobs)
     print(ablation)
     if options.report:
         print(f"Wrote {ablation.report(options.report)}")
+
+    # A second route to the measurement's effect: a plain study of the greedy PSO move on its own.
+    move = hybrid.predictor.predictor.predictor
+    greedy = ks.Algorithm(size=hybrid.size, predictor=move, acceptance=ks.acceptance.IfBetter())
+    study = ks.Study({"hybrid": hybrid, "greedy": greedy}, problems, runs=runs, max_evals=max_evals)
+    table = study.run(n_jobs=options.jobs).to_frame()
+    means = np.log10(table["error"]).groupby(table["algorithm"]).mean()
+    print(f"\nThe greedy move alone: {means['greedy'] - means['hybrid']:+.2f} in log10 error.")
 
 
 if __name__ == "__main__":
