@@ -155,5 +155,6 @@ nav:
       - benchmarks/tuning.md
   - How it works:
       - internals/loop.md
+      - internals/core.md
       - internals/contributing.md
       - internals/compatibility.md

@@ -95,7 +95,7 @@ def _slope(changes: Floats, offsets: Floats) -> tuple[Floats, float]:
         # A bend that grows with the step is curvature, of which the parabola removes the most.
         return found[0][0], bend**2 / 2
     if not found and usable.any():
-        # A side failed or was barred, or nothing changed: secants are all there is.
+        # A side failed or was screened out, or nothing changed: secants are all there is.
         if (changed := usable & secants.any(axis=1)).any():
             usable = changed
         first, last = secants[usable][[0, -1]]
