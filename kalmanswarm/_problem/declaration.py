@@ -3,7 +3,6 @@
 import functools
 import math
 import numbers
-import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -25,30 +24,6 @@ from kalmanswarm._util.checks import number
 from kalmanswarm.variables import Choice, Integer, Real
 
 Variable = Real | Integer | Choice
-
-_NUMPY_2 = re.compile(
-    r"""\bnp\.(?:
-        (?P<flag>True|False)_
-        | (?:str|bytes)_\((?P<text>b?\\?(['"]).*?\3)\)
-        | (?:u?int\d+|float\d+|u?longlong|longdouble)\(\\?'?(?P<real>[\w.+-]+)\\?'?\)
-        | (?:complex\d+|clongdouble)\(\\?'?(?P<complex>[\w.+-]+)\\?'?\)
-        | (?P<time>datetime64|timedelta64)
-    ) | (?<=\]),\s+shape=\([\d, ]+\)""",
-    re.VERBOSE,
-)
-
-
-def as_numpy_1_prints(text: str) -> str:
-    """A `repr` with `0.5` for `np.float64(0.5)`, so that files do not depend on NumPy's version."""
-
-    def plain(match: re.Match[str]) -> str:
-        if real := match["real"]:  # since NumPy 2.3, a million as a float32 is 1e+06
-            return repr(float(real)) if "e+" in real and float(real) < 1e16 else real
-        if both := match["complex"]:
-            return f"({both})" if re.search("[^e][+-]", both) else both
-        return f"numpy.{match['time']}" if match["time"] else match["flag"] or match["text"] or ""
-
-    return _NUMPY_2.sub(plain, text)
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -101,7 +76,7 @@ class Variables:
     def __repr__(self) -> str:
         """The same text in every process, by which files tell whether the variables changed."""
         shown = [
-            as_numpy_1_prints(f"Choice([{', '.join(map(printing.label, it.options))}])")
+            printing.as_numpy_1_prints(f"Choice([{', '.join(map(printing.label, it.options))}])")
             if isinstance(it, Choice)
             else repr(it)
             for it in self.kinds

@@ -1,6 +1,5 @@
 """Whether a checkpoint is of the run that a call asks for."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 
 from kalmanswarm._problem.constraints import USUAL_TOLERANCE, look_alike
 from kalmanswarm._run.settings import Settings
-from kalmanswarm._util.paths import settings_of
-from kalmanswarm.algorithm import Algorithm
-from kalmanswarm.hybrids._base import Hybrid
+from kalmanswarm._util.describe import changes
+
+_DESCRIBED = ("algorithm", "variables")
 
 
 def agreed_settings(stored: Settings, given: Settings, seed: int, path: Path | None) -> Settings:
@@ -28,27 +27,18 @@ def agreed_settings(stored: Settings, given: Settings, seed: int, path: Path | N
 
 
 def refusal(name: str, stored: Any, given: Any, path: Path | None) -> ValueError:
-    may = " (a budget in evaluations may only grow)" if name == "max_evals" else ""
+    why = " (a budget in evaluations may only grow)" if name == "max_evals" else ""
+    if name in _DESCRIBED:  # the two may print alike
+        why = f" ({'; '.join(changes(name, stored, given)[:3])})"
     return ValueError(
         f"checkpoint {str(path)!r} is of a run with {name}={stored!r}, but this call has "
-        f"{given!r}{may}: repeat that call, or choose another path"
+        f"{given!r}{why}: repeat that call, or choose another path"
     )
 
 
 def differ(name: str, stored: Any, given: Any) -> bool:
     if name == "constraints":
         return len(stored) != len(given) or not all(map(look_alike, stored, given))
-    if name == "variables":
-        return repr(stored) != repr(given)
-    if name == "algorithm":
-        return len({re.sub(r" at 0x\w+", "", _in_full(one)) for one in (stored, given)}) > 1
+    if name in _DESCRIBED:
+        return bool(changes(name, stored, given))
     return not (np.array_equal(stored, given) or (name == "seed" and given is None))
-
-
-def _in_full(value: Any) -> str:
-    """As `repr`, but with the settings at their defaults too, which a user may have edited."""
-    if not isinstance(value, Algorithm | Hybrid):
-        return repr(value)
-    return (
-        f"{type(value).__name__}{[(name, _in_full(it)) for name, it in settings_of(value).items()]}"
-    )

@@ -9,6 +9,16 @@ from typing import Any
 import attrs
 
 _WIDTH = 76
+_NUMPY_2 = re.compile(
+    r"""\bnp\.(?:
+        (?P<flag>True|False)_
+        | (?:str|bytes)_\((?P<text>b?\\?(['"]).*?\3)\)
+        | (?:u?int\d+|float\d+|u?longlong|longdouble)\(\\?'?(?P<real>[\w.+-]+)\\?'?\)
+        | (?:complex\d+|clongdouble)\(\\?'?(?P<complex>[\w.+-]+)\\?'?\)
+        | (?P<time>datetime64|timedelta64)
+    ) | (?<=\]),\s+shape=\([\d, ]+\)""",
+    re.VERBOSE,
+)
 
 
 def call(name: str, arguments: list[str]) -> str:
@@ -72,6 +82,19 @@ def label(value: Any) -> str:
         return f"{{{', '.join(sorted(map(label, value)))}}}"
     name = getattr(value, "__name__", None)
     return name if isinstance(name, str) else re.sub(r" at 0x\w+", "", repr(value))
+
+
+def as_numpy_1_prints(text: str) -> str:
+    """A `repr` with `0.5` for `np.float64(0.5)`, so that files do not depend on NumPy's version."""
+
+    def plain(match: re.Match[str]) -> str:
+        if real := match["real"]:  # since NumPy 2.3, a million as a float32 is 1e+06
+            return repr(float(real)) if "e+" in real and float(real) < 1e16 else real
+        if both := match["complex"]:
+            return f"({both})" if re.search("[^e][+-]", both) else both
+        return f"numpy.{match['time']}" if match["time"] else match["flag"] or match["text"] or ""
+
+    return _NUMPY_2.sub(plain, text)
 
 
 def one_line(text: str) -> str:

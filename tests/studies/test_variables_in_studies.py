@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import kalmanswarm as ks
-from kalmanswarm._problem.declaration import as_numpy_1_prints
-from kalmanswarm.studies._storing.describe import Description, configuration
+from kalmanswarm._util.describe import Description, configuration
+from kalmanswarm._util.printing import as_numpy_1_prints
 from kalmanswarm.studies._storing.store import open_store
 from kalmanswarm.variables import Choice, Integer, Real
 

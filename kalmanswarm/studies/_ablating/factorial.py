@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from kalmanswarm._util.describe import same
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, read_algorithm
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.variants import Variants, is_whole, label_of, varied
 from kalmanswarm.studies._executing.names import checked_name
-from kalmanswarm.studies._storing.describe import same
 
 _MOST_VARIANTS, _MOST_EFFECTS = 100_000, 10_000
 

@@ -7,6 +7,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from kalmanswarm._util.checks import warn
+from kalmanswarm._util.describe import configuration
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.equalities import Unaided
 from kalmanswarm.hybrids._base import Hybrid, leaves
@@ -15,7 +16,6 @@ from kalmanswarm.predictors import Greedy, Identity, Sometimes
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.isolated import isolated, passes_points
 from kalmanswarm.studies._ablating.variants import Variants, unwrapped, wrapped
-from kalmanswarm.studies._storing.describe import configuration
 
 FULL = "full"
 _SLOTS_WITH_A_NEUTRAL = ("predictor", "measurement", "estimator", "acceptance", "resampler")

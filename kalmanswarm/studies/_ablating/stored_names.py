@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 
+from kalmanswarm._util.describe import Description
 from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, leaves
-from kalmanswarm.studies._storing.describe import Description
 from kalmanswarm.studies._storing.store import Store
 
 

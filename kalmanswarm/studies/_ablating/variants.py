@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from kalmanswarm._util.describe import brief, configuration, same
 from kalmanswarm._util.paths import settings_of
 from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids import Chain
 from kalmanswarm.hybrids._base import Hybrid, read_algorithm
 from kalmanswarm.operators import Operator
-from kalmanswarm.studies._storing.describe import brief, configuration, same
 from kalmanswarm.studies._storing.records import Configuration
 
 Variants: TypeAlias = dict[str, Algorithm | Hybrid]

@@ -17,10 +17,10 @@ from kalmanswarm._problem.declaration import Variables, read_variables
 from kalmanswarm._problem.space import Space
 from kalmanswarm._solvers.population.equalities import equal_rows
 from kalmanswarm._util import checks
+from kalmanswarm._util.describe import PLAIN, Description
 from kalmanswarm.problems import Problem
 from kalmanswarm.problems._problem import is_built_in
 from kalmanswarm.studies._executing.names import by_name, checked_name
-from kalmanswarm.studies._storing.describe import PLAIN, Description
 from kalmanswarm.variables import Choice
 
 _OPTIONS = (

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from kalmanswarm._util.checks import warn
+from kalmanswarm._util.describe import Description
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.blas import one_thread
 from kalmanswarm.studies._executing.probes import Evidence, Probe, Unverifiable
 from kalmanswarm.studies._executing.problems import StudyProblem
-from kalmanswarm.studies._storing.describe import Description
 from kalmanswarm.studies._storing.records import Configuration, Record, RunKey
 from kalmanswarm.studies._storing.store import UNAIDED_RUNS, Store
 

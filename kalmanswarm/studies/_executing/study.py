@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from kalmanswarm._util.describe import Description
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, Situation
 from kalmanswarm.studies._executing import arguments, dispatch, resume
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.perform import Job
 from kalmanswarm.studies._executing.problems import study_problems
-from kalmanswarm.studies._storing.describe import Description
 from kalmanswarm.studies._storing.records import Contents, Record, RunKey
 from kalmanswarm.studies._storing.store import PathLike, Store, open_store
 

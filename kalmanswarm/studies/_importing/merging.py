@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kalmanswarm._problem.declaration import as_numpy_1_prints
 from kalmanswarm._util import checks
+from kalmanswarm._util.printing import as_numpy_1_prints
 from kalmanswarm.studies._importing.sheets import folded
 from kalmanswarm.studies._storing.records import Configuration, Contents, Record, numeric
 

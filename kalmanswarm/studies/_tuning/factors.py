@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
+from kalmanswarm._util.describe import same
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.factorial import levels_of
 from kalmanswarm.studies._ablating.variants import label_of
-from kalmanswarm.studies._storing.describe import same
 from kalmanswarm.variables import Choice, Integer, Real
 
 _STEPS = 200  # real numbers are rounded, to at least this many values in their range

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 from tqdm import tqdm
 
 from kalmanswarm._api.callbacks import noting_compilation
+from kalmanswarm._util.describe import configuration
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.studies._ablating.path import START
 from kalmanswarm.studies._executing import resume
 from kalmanswarm.studies._executing.arguments import checked_options
 from kalmanswarm.studies._executing.study import Study
-from kalmanswarm.studies._storing.describe import configuration
 from kalmanswarm.studies._storing.records import Configuration, Contents, Record, RunKey
 from kalmanswarm.studies._storing.store import PathLike, Store, open_store
 

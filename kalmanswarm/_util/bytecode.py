@@ -1,7 +1,7 @@
 """What a user's code does and reads, found from its bytecode.
 
-This is for what calls cannot check on resuming: operators, baselines, and objectives that are noisy
-or not to be called. Study files hold digests of what is found here, so it must find the same.
+This is for what calls cannot check on resuming: operators, options, baselines, and objectives that
+are noisy or not to be called. Study files hold digests of what is found here, so keep it the same.
 """
 
 import dis

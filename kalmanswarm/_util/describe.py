@@ -1,4 +1,7 @@
-"""A configuration as text that is the same in every process, so that changes can be named."""
+"""The one test of sameness: a configuration as text that is the same in every process.
+
+Study files hold these texts, so they must not change. A checkpoint holds the objects themselves.
+"""
 
 import enum
 import functools
@@ -14,12 +17,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from kalmanswarm._problem.declaration import as_numpy_1_prints
-from kalmanswarm.hybrids._base import Hybrid
-from kalmanswarm.operators import Operator
-from kalmanswarm.problems._problem import BuiltinProblem
-from kalmanswarm.studies._storing import bytecode
-from kalmanswarm.studies._storing.records import Configuration
+from kalmanswarm._util import bytecode
+from kalmanswarm._util.printing import as_numpy_1_prints, label
+
+Configuration = dict[str, str]
 
 _CODE = "<code>"
 _ENTRIES = "<entries>"
@@ -31,10 +32,15 @@ _DEEPEST = 12
 
 @attrs.define
 class Description:
-    """Settings by dotted path. `defaults` are the paths that an older file may lack."""
+    """Settings by dotted path. `defaults` are the paths that an older file may lack.
+
+    `in_full` adds what a study file leaves out: members' names, and other libraries' objects.
+    """
 
     settings: Configuration = attrs.Factory(dict)
     defaults: set[str] = attrs.Factory(set)
+    attributes: set[str] = attrs.Factory(set)
+    _in_full: bool = False
     _classes: dict[str, type] = attrs.Factory(dict)
     _open: list[Any] = attrs.Factory(list)
     _given: list[tuple[str, Any]] = attrs.Factory(list)
@@ -62,7 +68,7 @@ class Description:
             old, new = stored.get(path, "not set"), self.settings.get(path, "not set")
             if old == new or any(path.startswith(f"{outer}.") for outer in found):
                 continue
-            if path not in stored and self._is_default(path):
+            if path not in stored and _is_within(path, self.defaults):
                 continue  # a setting that a later release added
             if self._is_renamed(path, old):
                 continue
@@ -90,10 +96,7 @@ class Description:
 
     def _depth(self) -> int:
         """Hybrids do not count, so that their members are described however deep they lie."""
-        return sum(not isinstance(outer, Hybrid) for outer in self._open)
-
-    def _is_default(self, path: str) -> bool:
-        return any(f"{path}.".startswith(f"{default}.") for default in self.defaults)
+        return sum(not _is_a(outer, "Hybrid") for outer in self._open)
 
     def _is_renamed(self, path: str, old: str) -> bool:
         """Whether `old` is another public name of the class of ours that stands at `path`."""
@@ -112,16 +115,22 @@ class Description:
         kind, functions = type(value), bytecode.users_functions(value)
         self.settings[path or "type"] = str(getattr(value, "__name__", kind.__name__))
         members = _members(value)
+        if self._in_full:
+            members = members | _left_out(value, members)
+            if not (attrs.has(kind) or _is_a(value, "Operator")):
+                self.attributes |= {inside + name for name in getattr(value, "__dict__", ())}
         if kind.__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
             self._add_entries(inside, _sparse_entries(value))
         if functions:
             steps = [(step.opname, _literal(step.argval)) for step in bytecode.steps(functions)]
             self.settings[inside + _CODE] = f"{_PYTHON} {_digest(repr(steps))}"
-            state = set() if isinstance(value, Operator | Hybrid) else bytecode.written(functions)
+            state = set() if _is_a(value, "Operator", "Hybrid") else bytecode.written(functions)
             members = {name: member for name, member in members.items() if name not in state}
             members = bytecode.captured(functions) | members
         if len(members) > _MOST_MEMBERS:
-            part = functools.partial(Description, open=self._open, tidy=self._tidy)
+            part = functools.partial(
+                Description, in_full=self._in_full, open=self._open, tidy=self._tidy
+            )
             whole = [part().add(*item).settings for item in members.items()]
             # Sparse entries are digested apart, since older files' digests are without them.
             if entries := [it.pop(key) for it in whole for key in list(it) if _ENTRIES in key]:
@@ -141,14 +150,14 @@ def brief(value: Any) -> str:
     kind = type(value)
     if (text := _literal(value)) is not None:
         return value if isinstance(value, str) else as_numpy_1_prints(text)
-    if not (attrs.has(kind) or isinstance(value, Operator)):
+    if not (attrs.has(kind) or _is_a(value, "Operator")):
         return getattr(value, "__name__", None) or as_numpy_1_prints(_without_address(value))
     members = _members(value)
     for field in attrs.fields(kind) if attrs.has(kind) else ():
         if _holds_default(value, field):
             members.pop(field.name, None)
     inner = [
-        brief(member) if isinstance(member, Operator) else f"{name}={brief(member)}"
+        brief(member) if _is_a(member, "Operator") else f"{name}={brief(member)}"
         for name, member in members.items()
     ]
     return f"{kind.__name__}({', '.join(inner)})" if inner else kind.__name__
@@ -159,8 +168,27 @@ def same(first: Any, second: Any) -> bool:
     return configuration(first) == configuration(second)
 
 
+def changes(name: str, stored: Any, given: Any) -> list[str]:
+    """How `given` differs from `stored`, an object from a checkpoint, in words."""
+    old, new = (Description(in_full=True).add(name, it) for it in (stored, given))
+    # An attribute that only one has was set during the run, as a fitted model's coefficients are.
+    state = old.attributes ^ new.attributes
+    found = new.differences(old.settings)
+    return [words for path, words in found.items() if not _is_within(path, state)]
+
+
 def configuration(value: Any) -> Configuration:
     return Description().add("", value).settings
+
+
+def _is_a(value: Any, *names: str) -> bool:
+    """`isinstance` for classes of ours, by name, since they lie in higher layers."""
+    bases = type(value).__mro__
+    return any(it.__name__ in names and it.__module__.startswith("kalmanswarm.") for it in bases)
+
+
+def _is_within(path: str, outer: set[str]) -> bool:
+    return any(f"{path}.".startswith(f"{it}.") for it in outer)
 
 
 def _holds_default(owner: Any, field: Any) -> bool:
@@ -177,7 +205,9 @@ def _literal(value: Any, tidy: Callable[[str], str] = as_numpy_1_prints) -> str 
     """The whole of a value as text, unless it has members to describe one by one."""
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, (*PLAIN, BuiltinProblem, range, enum.Enum, numbers.Number)):
+    if isinstance(value, (*PLAIN, range, enum.Enum, numbers.Number)) or _is_a(
+        value, "BuiltinProblem"
+    ):
         return repr(value)
     if isinstance(value, np.ndarray) and value.dtype != object:
         if value.size <= 12:
@@ -201,9 +231,9 @@ def _literal(value: Any, tidy: Callable[[str], str] = as_numpy_1_prints) -> str 
 
 def _members(value: Any) -> dict[str, Any]:
     """The named values that configure `value`."""
-    if isinstance(value, Operator):
+    if _is_a(value, "Operator"):
         return dict(value.settings())
-    if isinstance(value, Hybrid):  # by position, since the members' names change no run
+    if _is_a(value, "Hybrid"):  # by position, since the members' names change no run
         own = {name: it for name, it in value.settings().items() if name not in value.names}
         return {f"members.{index}": it for index, it in enumerate(value.members)} | own
     if attrs.has(type(value)):
@@ -224,6 +254,19 @@ def _members(value: Any) -> dict[str, Any]:
         slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
         return {name: it for name, it in (fields | slots).items() if not name.startswith("__")}
     return {}
+
+
+def _left_out(value: Any, members: dict[str, Any]) -> dict[str, Any]:
+    """What else tells `value` from another, besides its `members`."""
+    if _is_a(value, "Hybrid"):
+        return {"names": value.names}
+    if isinstance(value, np.ndarray):  # of objects
+        return {"items": value.tolist()}
+    if members or _is_a(value, "Operator"):
+        return {}
+    if type(value).__repr__ is not object.__repr__:
+        return {"repr": label(value)}
+    return {name: it for name, it in getattr(value, "__dict__", {}).items() if name[0] != "_"}
 
 
 def _sparse_entries(matrix: Any) -> str:

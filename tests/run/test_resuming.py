@@ -1,0 +1,108 @@
+"""A checkpoint goes on with the same algorithm and variables, and refuses others that print alike."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+import kalmanswarm as ks
+from kalmanswarm.variables import Choice
+
+SWARM = ks.catalogue.pso(5)
+
+
+class Model:
+    def __init__(self, loss):
+        self.loss, self.calls = loss, 0
+
+    def __call__(self):
+        self.calls += 1
+        return self.loss
+
+
+@attrs.frozen
+class Holding(ks.predictors.Identity):
+    held: Any
+
+
+def long_array(middle):
+    array = np.zeros(5001)
+    array[2500] = middle
+    return array
+
+
+# Each makes a new object from a number.
+MAKERS = {
+    "object": Model,
+    "closure": lambda k: lambda: k,
+    "default": lambda k: lambda k=k: k,
+    "code": lambda k: eval(f"lambda: {k}", {"__name__": "__main__"}),
+    "method": lambda k: Model(k).__call__,
+    "partial": lambda k: functools.partial(np.dot, long_array(k)),
+    "long array": long_array,
+    "array in a dict": lambda k: {"weights": long_array(k)},
+    "array of objects": lambda k: np.array([Model(k), None]),
+    "sparse matrix": lambda k: sparse.csr_array(long_array(k)[None]),
+    "library's object with a repr": lambda k: np.poly1d([k, 1]),
+    "library's object without one": lambda k: stats.norm(k),
+}
+every_kind = pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(budget, options=(0, 1), algorithm=SWARM, fun=lambda p: p["z"]):
+        space = {"option": Choice(options), "z": (0, 1)}
+        path = tmp_path / "run"
+        return ks.minimize(fun, space, algorithm, max_evals=budget, seed=0, checkpoint=path)
+
+    return run
+
+
+@every_kind
+def test_options_resume_only_in_their_order(make, run):
+    run(10, [make(1), make(2)])
+    with pytest.raises(ValueError, match=r"(?s)with variables=.*variables\.kinds\.0\.options"):
+        run(20, [make(2), make(1)])
+    assert run(20, [make(1), make(2)]).nfev == 20
+
+
+@every_kind
+def test_an_operator_resumes_only_with_its_settings(make, run):
+    run(10, algorithm=SWARM.replace(predictor=Holding(make(1))))
+    with pytest.raises(ValueError, match=r"(?s)with algorithm=.*algorithm\.predictor\.held"):
+        run(20, algorithm=SWARM.replace(predictor=Holding(make(2))))
+    assert run(20, algorithm=SWARM.replace(predictor=Holding(make(1)))).nfev == 20
+
+
+def test_what_options_gain_during_the_run_is_no_change(run):
+    def fit(params):
+        params["option"].coefficients = [params["z"]]
+        return params["option"]()
+
+    run(10, [Model(1), Model(2)], fun=fit)
+    assert run(20, [Model(1), Model(2)], fun=fit).nfev == 20
+
+
+def test_renamed_members_are_refused_since_the_history_holds_their_names(run):
+    run(10, algorithm=ks.hybrids.Chain(SWARM, SWARM, names=["a", "b"]))
+    with pytest.raises(ValueError, match=r"algorithm\.names was \['a', 'b'\]"):
+        run(20, algorithm=ks.hybrids.Chain(SWARM, SWARM, names=["b", "a"]))
+
+
+def test_an_operator_that_is_stored_with_its_code_is_compared_by_it(run):
+    def pulling(pull):
+        @attrs.frozen
+        class Pull(ks.Predictor):
+            def predict(self, swarm, memory, rng):
+                return swarm.x + pull * (swarm.best - swarm.x)
+
+        return SWARM.replace(predictor=Pull())
+
+    run(10, algorithm=pulling(0.5))
+    with pytest.raises(ValueError, match=r"predictor\.pull was 0\.5 and is now 0\.7"):
+        run(20, algorithm=pulling(0.7))
+    assert run(20, algorithm=pulling(0.5)).nfev == 20
