@@ -11,8 +11,10 @@ from collections.abc import Iterable, Mapping, Set
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
-from kalmanswarm._util.checks import flag
+from kalmanswarm._util import printing
+from kalmanswarm._util.checks import flag, number
 
 __all__ = ["Choice", "Integer", "Real"]
 
@@ -20,22 +22,29 @@ FARTHEST = 1e307  # from 0: leaves room to step a few widths beyond a bound
 LARGEST_INTEGER = 2**51  # its halves are exact
 
 
-def _lower(limit: float | None) -> float:
-    return -math.inf if limit is None else limit
-
-
-def _upper(limit: float | None) -> float:
-    return math.inf if limit is None else limit
-
-
 @attrs.frozen(repr=False)
 class _Range:
-    low: float = attrs.field(converter=_lower)
-    high: float = attrs.field(converter=_upper)
+    low: float = attrs.field(converter=attrs.converters.default_if_none(-math.inf))
+    high: float = attrs.field(converter=attrs.converters.default_if_none(math.inf))
     log: bool = attrs.field(default=False, kw_only=True)
+
+    _is_ordered = True
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.low}, {self.high}{', log=True' if self.log else ''})"
+
+    _text = __repr__
+
+    def _pair(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @property
+    def _is_log(self) -> bool:
+        # Over a narrower range a logarithm would change nothing but the rounding.
+        return self.log and self.high > 1.000001 * self.low
+
+    def _coordinate(self, name: str, value: Any) -> float:
+        return number(f"x0 for {name}", value)
 
     def _limits(self, name: str, farthest: float) -> tuple[float, float]:
         """The limits as floats, if they will do for the variable `name`."""
@@ -70,6 +79,8 @@ class Real(_Range):
         Real(1e-06, 1, log=True)
     """
 
+    _values = float
+
     def _checked(self, name: str) -> Self:
         """This variable with floats as its limits, or an error that calls it `name`."""
         return type(self)(*self._limits(name, FARTHEST), log=bool(self.log))
@@ -89,6 +100,13 @@ class Integer(_Range):
         >>> ks.variables.Integer(1, 8)
         Integer(1, 8)
     """
+
+    _values = int
+
+    def _coordinate(self, name: str, value: Any) -> float:
+        if not (coordinate := super()._coordinate(name, value)).is_integer():
+            raise ValueError(f"x0 has {value} for {name}: give a whole number")
+        return coordinate
 
     def _checked(self, name: str) -> Self:
         """This variable with ints as its finite limits, or an error that calls it `name`."""
@@ -121,9 +139,33 @@ class Choice:
 
     options: tuple[Any, ...] = attrs.field(converter=_listed)
 
+    _is_ordered, _is_log = False, False
+
     def __repr__(self) -> str:
         options: Any = self.options
         return f"Choice({list(options) if isinstance(options, tuple) else options!r})"
+
+    def _text(self) -> str:
+        options = ", ".join(map(printing.label, self.options))
+        return printing.as_numpy_1_prints(f"Choice([{options}])")
+
+    def _pair(self) -> tuple[float, float]:
+        return 0, len(self.options) - 1
+
+    @property
+    def _values(self) -> np.ndarray:
+        return np.fromiter(self.options, object)
+
+    def _coordinate(self, name: str, value: Any) -> float:
+        """The option that `value` is, or else one that it equals: 1 is not True where both are."""
+        for test in (lambda a, b: a is b, lambda a, b: type(a) is type(b) and _equal(a, b), _equal):
+            for index, option in enumerate(self.options):
+                if test(option, value):
+                    return index
+        raise ValueError(
+            f"x0 has {reprlib.repr(value)} for {name}: give one of its options, "
+            f"{reprlib.repr(list(self.options))}"
+        )
 
     def _checked(self, name: str) -> Self:
         """This variable, or an error that calls it `name`."""
@@ -142,3 +184,15 @@ class Choice:
                 raise ValueError(f"{name} has the option {reprlib.repr(option)} twice: keep one")
             seen.add(key)
         return self
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray | np.generic) or isinstance(other, np.ndarray | np.generic):
+        return bool(np.array_equal(one, other))
+    try:
+        return bool(one == other)
+    except (TypeError, ValueError):  # they hold arrays
+        return False
+
+
+Variable = Real | Integer | Choice

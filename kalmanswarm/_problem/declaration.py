@@ -19,11 +19,8 @@ from kalmanswarm._problem.bounds import (
     real_array,
 )
 from kalmanswarm._problem.translation import OfPoints, Translated, Translator
-from kalmanswarm._util import printing
 from kalmanswarm._util.checks import number
-from kalmanswarm.variables import Choice, Integer, Real
-
-Variable = Real | Integer | Choice
+from kalmanswarm.variables import Real, Variable
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -47,19 +44,14 @@ class Variables:
 
     @property
     def any_discrete(self) -> bool:
-        return not all(isinstance(it, Real) for it in self.kinds)
+        return any(it._values is not float for it in self.kinds)
 
     @functools.cached_property
     def translator(self) -> Translator | None:
         """None if the user's functions take points as they are."""
-        if not (self.names or any(isinstance(it, Choice) for it in self.kinds)):
+        if not self.names and all(it._is_ordered for it in self.kinds):
             return None
-        plain = {Real: float, Integer: int}
-        kinds = [
-            np.fromiter(it.options, object) if isinstance(it, Choice) else plain[type(it)]
-            for it in self.kinds
-        ]
-        return Translator(self.names, kinds)
+        return Translator(self.names, [it._values for it in self.kinds])
 
     def calling(self, fun: Callable[..., Any]) -> Callable[..., Any]:
         """The user's `fun` as a function of points."""
@@ -75,12 +67,7 @@ class Variables:
 
     def __repr__(self) -> str:
         """The same text in every process, by which files tell whether the variables changed."""
-        shown = [
-            printing.as_numpy_1_prints(f"Choice([{', '.join(map(printing.label, it.options))}])")
-            if isinstance(it, Choice)
-            else repr(it)
-            for it in self.kinds
-        ]
+        shown = [it._text() for it in self.kinds]
         if not self.names:
             return f"[{', '.join(shown)}]" if shown else "plain pairs"
         return f"{{{', '.join(map('{!r}: {}'.format, self.names, shown))}}}"
@@ -102,9 +89,9 @@ def read_variables(bounds: Any, x0: Any, integrality: Any, scale: Any) -> dict[s
                 "and declare each whole number as ks.variables.Integer(low, high)"
             )
         variables = _declared(bounds)
-        pairs = np.array([_pair(it) for it in variables.kinds], dtype=float)
+        pairs = np.array([it._pair() for it in variables.kinds], dtype=float)
         check_pairs(pairs, x0 is not None, variables.label)
-        integers = variables.flags(lambda it: not isinstance(it, Real), len(pairs))
+        integers = variables.flags(lambda it: it._values is not float, len(pairs))
         x0 = None if x0 is None else [_point(it, variables) for it in _rows(x0, variables)] or None
     else:
         if isinstance(x0, Mapping):
@@ -162,12 +149,6 @@ def _is_limit(value: Any) -> bool:
     return value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
-def _pair(variable: Variable) -> tuple[float, float]:
-    if isinstance(variable, Choice):
-        return 0, len(variable.options) - 1
-    return variable.low, variable.high
-
-
 def _rows(x0: Any, variables: Variables) -> Sequence[Any]:
     """`x0` as several points. Only a variable that is no choice can tell a point from rows."""
     if not (isinstance(x0, list | tuple) or (isinstance(x0, np.ndarray) and x0.ndim)):
@@ -175,7 +156,9 @@ def _rows(x0: Any, variables: Variables) -> Sequence[Any]:
     for kind, value in zip(variables.kinds, x0, strict=False):
         if not isinstance(value, Mapping | list | tuple | np.ndarray):
             return [x0]
-        if not isinstance(kind, Choice) or _index(kind, value) is None:
+        try:
+            kind._coordinate("", value)
+        except (TypeError, ValueError):
             return list(x0)
     return [x0] if len(x0) else []
 
@@ -194,42 +177,7 @@ def _point(given: Any, variables: Variables) -> list[float]:
             f"x0 must be {form} for each of the {len(kinds)} variables, or a list of such "
             f"points, got {reprlib.repr(given)}"
         )
-    return [
-        _coordinate(variables.label(j), *it) for j, it in enumerate(zip(kinds, values, strict=True))
-    ]
-
-
-def _coordinate(label: str, kind: Variable, value: Any) -> float:
-    if isinstance(kind, Choice):
-        if (index := _index(kind, value)) is None:
-            raise ValueError(
-                f"x0 has {reprlib.repr(value)} for {label}: give one of its options, "
-                f"{reprlib.repr(list(kind.options))}"
-            )
-        return index
-    coordinate = number(f"x0 for {label}", value)
-    if isinstance(kind, Integer) and not coordinate.is_integer():
-        raise ValueError(f"x0 has {value} for {label}: give a whole number")
-    return coordinate
-
-
-def _index(choice: Choice, value: Any) -> int | None:
-    """The option that `value` is, or else one that it equals: 1 is not True where both are."""
-    tests: tuple[Callable[[Any], Any], ...] = (
-        lambda it: it is value,
-        lambda it: type(it) is type(value) and _equal(it, value),
-        lambda it: _equal(it, value),
-    )
-    return next((j for test in tests for j, it in enumerate(choice.options) if test(it)), None)
-
-
-def _equal(one: Any, other: Any) -> bool:
-    if isinstance(one, np.ndarray | np.generic) or isinstance(other, np.ndarray | np.generic):
-        return bool(np.array_equal(one, other))
-    try:
-        return bool(one == other)
-    except (TypeError, ValueError):  # they hold arrays
-        return False
+    return [it._coordinate(variables.label(j), values[j]) for j, it in enumerate(kinds)]
 
 
 def _refuse_unknown(argument: str, given: Any, variables: Variables) -> None:

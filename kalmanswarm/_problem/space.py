@@ -13,7 +13,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.streams import CHOICES, seed_at
 from kalmanswarm._problem.declaration import Variables
-from kalmanswarm.variables import FARTHEST, LARGEST_INTEGER, Choice
+from kalmanswarm.variables import FARTHEST, LARGEST_INTEGER
 
 _FIRST_REACH = 3.0  # scales on either side of x0
 _FIRST_FACTOR = 1e3  # the same for a logarithm
@@ -39,11 +39,8 @@ class Space:
             self._round_limits(bounds, x0)
         self.free = self.least < self.most
         self.single_point = not self.free.any()
-        self.choices = self.variables.flags(lambda it: isinstance(it, Choice), dim)
-        # Over a narrower range a logarithm would change nothing but the rounding.
-        self.logs = self.variables.flags(
-            lambda it: not isinstance(it, Choice) and it.log and it.high > 1.000001 * it.low, dim
-        )
+        self.choices = self.variables.flags(lambda it: not it._is_ordered, dim)
+        self.logs = self.variables.flags(lambda it: it._is_log, dim)
         self.orders: dict[int, Indices] = {}
         """For each choice, the options that the whole numbers of its coordinate stand for."""
         self.free[0] |= self.single_point  # a swarm needs a coordinate to move in

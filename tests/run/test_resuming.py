@@ -1,4 +1,4 @@
-"""A checkpoint goes on with the same algorithm and variables, and refuses others that print alike."""
+"""A checkpoint refuses another algorithm or other variables, even if they print alike."""
 
 import functools
 from typing import Any
