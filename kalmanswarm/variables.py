@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from attrs.converters import default_if_none
 
 from kalmanswarm._util import printing
 from kalmanswarm._util.checks import flag, number
@@ -24,8 +25,8 @@ LARGEST_INTEGER = 2**51  # its halves are exact
 
 @attrs.frozen(repr=False)
 class _Range:
-    low: float = attrs.field(converter=attrs.converters.default_if_none(-math.inf))
-    high: float = attrs.field(converter=attrs.converters.default_if_none(math.inf))
+    low: float = attrs.field(converter=default_if_none(-math.inf))  # type: ignore[misc]
+    high: float = attrs.field(converter=default_if_none(math.inf))  # type: ignore[misc]
     log: bool = attrs.field(default=False, kw_only=True)
 
     _is_ordered = True
