@@ -3,8 +3,7 @@
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-
-_CONTRADICTORY = 1e-13
+from kalmanswarm._numerics.least_distance import least_distance
 
 
 class Update:
@@ -27,14 +26,11 @@ class Update:
     def held(self, step: Floats, damping: float, rows: Floats, least: Floats) -> Floats | None:
         """The best step with `rows` @ s ≥ `least`, given the best of all. None if there is none.
 
-        In units of the posterior's spread this is the nearest point of a polyhedron, whose dual is
-        a problem of non-negative least squares.
+        In units of the posterior's spread this is the nearest point of a polyhedron.
         """
         missing = least - rows @ step
         if not (missing > 0).any():
             return step
-        from scipy.optimize import nnls  # slow to import
-
         right = self.right
         root = (right / np.sqrt(self.singular**2 + damping)) @ right.T
         if right.shape[1] < len(right):  # what no residual depends on keeps its prior
@@ -48,13 +44,5 @@ class Update:
         if not farthest > 0:
             return step
         movable &= distances > -1e8 * farthest
-        dual = np.vstack([normals[movable].T / lengths[movable], distances[movable] / farthest])
-        goal = np.zeros(len(dual))
-        goal[-1] = 1
-        try:
-            miss = dual @ nnls(dual, goal, maxiter=30 * dual.shape[1])[0] - goal
-        except (RuntimeError, ValueError, np.linalg.LinAlgError):
-            return None
-        if -miss[-1] < _CONTRADICTORY:
-            return None
-        return step - root @ miss[:-1] * (farthest / miss[-1])
+        found = least_distance(normals[movable].T / lengths[movable], distances[movable])
+        return None if found is None else step + root @ found[0] * found[2]

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
+from kalmanswarm._numerics.rounding import round_half_up
 from kalmanswarm._numerics.streams import CHOICES, seed_at
 from kalmanswarm._problem.declaration import Variables
 from kalmanswarm.variables import FARTHEST, LARGEST_INTEGER
@@ -95,7 +96,7 @@ class Space:
 
     def fitted(self, box: Floats) -> Floats:
         """`box` within the limits, and with the whole stretch of each integer in it."""
-        whole = np.array([np.floor(box[0] + 0.5) - 0.5, np.ceil(box[1] - 0.5) + 0.5])
+        whole = np.array([round_half_up(box[0]) - 0.5, np.ceil(box[1] - 0.5) + 0.5])
         return np.where(self.stepped, whole, box).clip(*self.limits)
 
     def shuffle(self, seed: int) -> None:
@@ -160,5 +161,5 @@ class Space:
         return points[:, self.free]
 
     def _snapped(self, points: Floats) -> Floats:
-        points[:, self.integers] = np.floor(points[:, self.integers] + 0.5)
+        points[:, self.integers] = round_half_up(points[:, self.integers])
         return np.minimum(np.maximum(points, self.least), self.most) + 0.0  # no −0

@@ -6,6 +6,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.rounding import round_half_up
 from kalmanswarm.equalities._shortest import shortest_step
 from kalmanswarm.equalities._unaided import Wrapper
 from kalmanswarm.swarm import Memory, Swarm
@@ -66,7 +67,7 @@ def rounded(swarm: Swarm, positions: Floats) -> Floats:
     """A copy of `positions`, with integers as they are evaluated."""
     if not swarm.integers.any():
         return positions.copy()
-    whole = np.clip(np.floor(positions + 0.5), swarm.lower + 0.5, swarm.upper - 0.5)
+    whole = np.clip(round_half_up(positions), swarm.lower + 0.5, swarm.upper - 0.5)
     return np.where(swarm.integers, whole, positions)
 
 
@@ -115,7 +116,7 @@ def _project(
                 step[j] = before[j]
         for j in range(dim if found else 0):
             move = step[j] * (upper[j] - lower[j])
-            point[j] += np.floor(move + 0.5) if integers[j] else move
+            point[j] += round_half_up(move) if integers[j] else move
 
 
 @kernel
@@ -126,7 +127,7 @@ def _fix_nearest_to_whole(
     for j in range(len(step)):
         if integers[j] and low[j] < high[j]:
             width = upper[j] - lower[j]
-            whole = np.floor(step[j] * width + 0.5)
+            whole = round_half_up(step[j] * width)
             if abs(step[j] * width - whole) < least:
                 nearest, least, fixed = j, abs(step[j] * width - whole), whole / width
     if least < np.inf:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
+from kalmanswarm._numerics.rounding import round_half_up
 from kalmanswarm._numerics.update import Update
 from kalmanswarm.swarm import Known, Swarm
 
@@ -27,7 +28,7 @@ def missed(points: Known) -> Flags:
 def snapped(positions: Floats, swarm: Swarm) -> Floats:
     """Positions as they are evaluated: in the box, and whole where they are integers."""
     margin = 0.5 * swarm.integers
-    rounded = np.where(swarm.integers, np.floor(positions + 0.5), positions)
+    rounded = np.where(swarm.integers, round_half_up(positions), positions)
     return np.clip(rounded, swarm.lower + margin, swarm.upper - margin)
 
 

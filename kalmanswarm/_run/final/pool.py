@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
+from kalmanswarm._numerics.rounding import round_half_up
 from kalmanswarm._problem.fitness import is_usable
 
 _MOST_NUMBERS, _FEWEST_ROWS = 2**20, 256  # 8 MB
@@ -74,8 +75,8 @@ class Pool:
         """
         changes: list[tuple[int, int, int]] = []
         for column, count in options.items():
-            tried = np.floor(self.rows[: self.count, column] + 0.5).clip(0, count - 1).astype(int)
-            tries, own = np.bincount(tried, minlength=count), np.floor(position[column] + 0.5)
+            tried = round_half_up(self.rows[: self.count, column]).clip(0, count - 1).astype(int)
+            tries, own = np.bincount(tried, minlength=count), round_half_up(position[column])
             changes += [(tries[it], column, it) for it in range(count) if it != own]
         variants = np.tile(position, (min(len(changes), _MOST_VARIANTS), 1))
         for variant, (_, column, option) in zip(variants, sorted(changes), strict=False):
@@ -109,6 +110,6 @@ def _centre(group: Floats, discrete: Flags | None) -> Floats:
             return nearest
         discrete = np.ones(len(centre), dtype=bool)
     for column in np.flatnonzero(discrete):
-        values, counts = np.unique(np.floor(group[:, column] + 0.5), return_counts=True)
+        values, counts = np.unique(round_half_up(group[:, column]), return_counts=True)
         centre[column] = values[counts.argmax()]
     return centre

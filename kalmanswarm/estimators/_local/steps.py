@@ -6,6 +6,7 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
+from kalmanswarm._numerics.least_distance import least_distance
 
 _SEARCHES = 8
 _CHANGES = 6  # of the active set in one step; the next step goes on from there
@@ -28,29 +29,12 @@ def damping_for(curvatures: Floats, slopes: Floats, least: float) -> float:
 
 
 def nearest(rows: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
-    """The shortest z with rows · z ≤ limits, and its multipliers; None if there is none.
-
-    Its dual is a least-squares problem in non-negative variables.
-    """
-    from scipy.optimize import nnls  # slow to import
-
+    """The shortest z with rows · z ≤ limits, and its multipliers; None if there is none."""
     norms = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
-    distances = limits / norms
-    reach = -distances.min(initial=0.0)
-    if reach == 0:
-        return np.zeros(rows.shape[1]), np.zeros(len(rows))
-    matrix = -np.vstack([rows.T / norms, np.minimum(distances / reach, 1e12)])
-    target = np.zeros(len(matrix))
-    target[-1] = 1.0
-    try:
-        weights = nnls(matrix, target, maxiter=10 * len(rows) + 30)[0]
-    except (RuntimeError, ValueError, np.linalg.LinAlgError):
+    if (found := least_distance(-rows.T / norms, -limits / norms)) is None:
         return None
-    fitted = matrix @ weights
-    if not 1 - fitted[-1] > 1e-13:
-        return None
-    factor = reach / (1 - fitted[-1])
-    return fitted[:-1] * factor, weights * factor / norms
+    direction, weights, factor = found
+    return direction * factor, weights * factor / norms
 
 
 def eigen(matrix: Floats) -> tuple[Floats, Floats]:
