@@ -97,9 +97,7 @@ def point_by_point(fun: Objective, args: tuple[Any, ...], run: Run) -> PointByPo
     """The fastest way to call a function of one point."""
     if is_jitted(fun) and (reader := Reader(run)).is_plain:
         try:
-            loop = _loop_over(fun)
-            vector, counter = numba.float64[::1], numba.int64[::1]
-            loop.compile((numba.float64[:, ::1], vector, counter, numba.typeof(args)))
+            loop = _loop_over(fun, args)
         except (NumbaError, TypeError, ValueError):
             pass  # called from Python, it either works or says what is wrong more clearly
         else:
@@ -114,8 +112,19 @@ def _may_be_none(signature: Any) -> bool:
     return isinstance(signature.return_type, numba.types.Optional)
 
 
+def _loop_over(fun: Any, args: tuple[Any, ...]) -> Any:
+    """A compiled loop that calls the present code of `fun`, which `fun.recompile()` replaces."""
+    loop, linked = _cached_loop(fun)
+    if any(fun.overloads.get(types) is not code for types, code in linked.items()):
+        _cached_loop.cache_clear()
+        loop, linked = _cached_loop(fun)
+    loop.compile((numba.float64[:, ::1], numba.float64[::1], numba.int64[::1], numba.typeof(args)))
+    linked.update(fun.overloads)
+    return loop
+
+
 @functools.lru_cache(maxsize=64)
-def _loop_over(fun: Objective) -> Any:
+def _cached_loop(fun: Objective) -> tuple[Any, dict[Any, Any]]:
     # Not cached on disk: numba cannot tell there when `fun` has changed.
     @numba.njit
     def loop(points: Floats, values: Floats, done: np.ndarray, args: tuple[Any, ...]) -> None:
@@ -123,4 +132,4 @@ def _loop_over(fun: Objective) -> Any:
             values[i] = fun(points[i], *args)
             done[0] = i + 1
 
-    return loop
+    return loop, {}
