@@ -19,6 +19,7 @@ from kalmanswarm.operators import Encoding, Operator
 from kalmanswarm.swarm import Known, Memory
 
 _DECORATE = "decorate the class with @attrs.frozen(init=False, repr=False)"
+_DEEPEST = 100  # copying takes about 7 of Python's 1,000 stack frames for each level
 
 
 def _indices(name: str, given: Any) -> tuple[int, ...]:
@@ -178,6 +179,11 @@ class Hybrid(ABC):
             raise TypeError(f"{kind} has no setting {min(unknown)!r}: {advice}")
         read = tuple(read_algorithm(f"each member of {kind}", member) for member in members)
         names = _usual_names(members) if names is None else _checked_names(kind, names, read, own)
+        if any(path.count(".") + 1 >= _DEEPEST for it in read for path, _ in leaves(it)):
+            raise ValueError(
+                f"{kind}'s members are hybrids nested {_DEEPEST} deep, which is the limit: put "
+                f"them side by side in one hybrid, as in {kind}(*algorithms)"
+            )
         encodings = [member.encoding for member in read]
         for name, encoding in zip(names, encodings, strict=True):
             if repr(encoding) != repr(encodings[0]):

@@ -24,6 +24,13 @@ def performing(
         with one_thread:  # once for all: setting the limit takes a tenth as long as a tiny run
             yield (perform(job) for job in jobs)
         return
+    backend = joblib.parallel.get_active_backend()[0]
+    if not backend.supports_return_generator:
+        raise ValueError(
+            f"joblib's {type(backend).__name__} cannot hand back each run as it finishes, which "
+            'a study needs: choose parallel_config(backend="loky"), which also uses processes, '
+            'or "dask"'
+        )
     # As tasks, so that generators which travel with the objective are seeded for each run.
     calls = (joblib.delayed(Task(_in_worker, (job,), job.seed))(job.run) for job in jobs)
     # No batches, which would hold finished runs back; no memory maps, which are read-only.
