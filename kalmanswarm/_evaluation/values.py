@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._util.checks import as_array, real_if_close
+from kalmanswarm._util.checks import as_array, in_row_order, real_if_close
 
 
 def one_value(returned: Any, source: str = "fun returned") -> float:
@@ -34,7 +34,7 @@ def one_value(returned: Any, source: str = "fun returned") -> float:
 
 def many_values(returned: Any, points: int, source: str) -> Floats:
     """A new array of one real number for each of `points` points."""
-    array = _array(returned)
+    array = _array(in_row_order(returned, source))
     if array.shape not in ((points,), (points, 1)) and not array.size == points == 1:
         got = f"shape {array.shape}" if array.ndim else reprlib.repr(returned)
         raise ValueError(f"{source} {got} for {points} points: give shape ({points},)")
@@ -57,7 +57,7 @@ def residuals_of(
     returned: Any, points: int | None, widths: dict[Any, int], source: str = "fun returned"
 ) -> Floats:
     """Those of one point, or rows for `points` points. `widths` remembers how many there are."""
-    array = _array(returned)
+    array = _array(returned if points is None else in_row_order(returned, source))
     if array.dtype.kind not in "biuf":
         raise TypeError(
             f"{source} {reprlib.repr(returned)}: give residuals that are real numbers, as many "

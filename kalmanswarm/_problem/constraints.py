@@ -10,7 +10,7 @@ from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.constraint_kinds import Constraint, ReturnedConstraint
 from kalmanswarm._problem.declaration import Variables
 from kalmanswarm._problem.space import Space
-from kalmanswarm._util.checks import as_array, fits, real_if_close, warn
+from kalmanswarm._util.checks import as_array, fits, in_row_order, real_if_close, warn
 
 USUAL_TOLERANCE = 1e-4
 _SHARE_OF_SCALE = 1e-3
@@ -230,7 +230,7 @@ class _Constraint:
 
     def read_rows(self, returned: Any, points: int, widths: Widths) -> Floats:
         """What the constraint returned for rows of points, as a new array of as many rows."""
-        rows = as_array(returned)
+        rows = as_array(in_row_order(returned, f"{self._source} returned"))
         if rows.ndim not in (1, 2) or len(rows) != points:
             raise ValueError(
                 f"{self._source} returned shape {rows.shape} for {points} points: give shape "

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 import sys
 import warnings
 from collections.abc import Callable
@@ -72,6 +73,23 @@ def as_array(value: Any) -> np.ndarray:
         return np.asarray(value)
     except ValueError:
         return np.fromiter(value, dtype=object)
+
+
+def in_row_order(value: Any, source: str) -> Any:
+    """`value`, unless it is a pandas object whose index numbers its rows in another order.
+
+    Sorting would be a guess: `table[keys]` has such an index too, and is in the right order.
+    """
+    index: Any = getattr(value, "index", None)
+    if not getattr(index, "is_monotonic_increasing", True):
+        labels = index.tolist()
+        if any(set(labels) == set(range(first, first + len(labels))) for first in (0, 1)):
+            raise ValueError(
+                f"{source} a {type(value).__name__} with the shuffled index "
+                f"{reprlib.repr(labels)}: add .sort_index() if that numbers the points, or "
+                ".to_numpy() if the rows are in the points' order"
+            )
+    return value
 
 
 def real_if_close(array: np.ndarray) -> np.ndarray:

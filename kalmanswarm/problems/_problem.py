@@ -89,7 +89,8 @@ class Problem:
 
     def evaluate(self, rows: Floats) -> Floats:
         """The values of a C-contiguous float64 (n, d) array. For speed, the array is unchecked."""
-        values = real_array(f"the result of {self.name}'s function", self.function(rows.copy()))
+        returned = checks.in_row_order(self.function(rows.copy()), f"{self.name} returned")
+        values = real_array(f"the result of {self.name}'s function", returned)
         if values.shape != (len(rows),):
             raise ValueError(
                 f"{self.name}'s function must return one value per row, shape ({len(rows)},), "
