@@ -1,16 +1,24 @@
-"""The package's numba settings, in one place.
+"""The package's numba settings and its cache of machine code, in one place.
 
 Full ``fastmath`` is never used: it makes ``isnan`` false, and the engine ranks NaN.
 """
 
 import contextlib
+import functools
+import hashlib
+import pickle
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core import caching, serialize
 from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
+
+from kalmanswarm._util.files import write_atomically
+from kalmanswarm._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # The option is private to numba, so it is used only while it exists.
@@ -18,33 +26,77 @@ _NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else
 _LAST_TESTED_NUMBA = (0, 68)
 
 
-class _QuickCache(FunctionCache):
-    """numba's cache imports the whole compiler, though loading machine code needs only the runtime.
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
 
-    That would be a third of the start-up. This uses private methods, so only with tested versions.
+
+def _source_stamp() -> str:
+    """A digest of the whole package, since a kernel's machine code includes its callees'."""
+    parts = [__version__.encode()]  # a frozen application has no source
+    for file in sorted(map(str, Path(__file__).parents[1].rglob("*.py"))):
+        with contextlib.suppress(OSError), open(file, "rb", buffering=0) as source:
+            parts.append(source.read())
+    return _digest(b"".join(parts))
+
+
+_STAMP = _source_stamp()  # now, since an upgrade may replace the files while this process runs
+
+
+class _Cache(caching.NullCache):
+    """A file for each signature of a kernel: a checksum, then the machine code.
+
+    numba's own cache watches only the kernel's file, and raises if an entry is damaged or cannot be
+    written. Here any failure costs a compile, as does a change in the private methods that it uses.
     """
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @functools.cached_property
+    def _numbas(self) -> Any:
+        """It chooses the folder, and converts machine code to and from plain data."""
+        return caching.FunctionCache(self._function)
+
+    def _path(self, sig: Any, codegen: Any) -> Path:
+        name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
+        key = numba.__version__, sys.version, self._numbas._index_key(sig, codegen)
+        return Path(self._numbas.cache_path, f"{name}-{_digest(repr(key).encode())}.{_STAMP}.nbc")
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+        with contextlib.suppress(Exception):
+            checksum, _, data = (
+                self._path(sig, target_context.codegen()).read_bytes().partition(b" ")
+            )
+            if checksum.decode() == _digest(data):
+                if numba.version_info.short <= _LAST_TESTED_NUMBA:
+                    rtsys.initialize(target_context)  # all that machine code needs
+                else:
+                    target_context.refresh()  # imports the compiler: a third of the start-up
+                return self._numbas._impl.rebuild(target_context, pickle.loads(data))
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with contextlib.suppress(Exception):
+            if self._numbas._impl.check_cachable(cres):
+                path = self._path(sig, cres.codegen)
+                data = serialize.dumps(self._numbas._impl.reduce(cres))
+                write_atomically(path, [f"{_digest(data)} ".encode(), data])
+                # The folder serves one folder of the package, so these are all ours.
+                for entry in path.parent.glob("*.nb[ci]"):
+                    if _STAMP not in entry.name:
+                        entry.unlink(missing_ok=True)
 
 
 def _compiled(function: Function, liberties: set[str], **more: Any) -> Function:
     options = {"error_model": "numpy", "fastmath": liberties, "no_cfunc_wrapper": True, **more}
     compiled = numba.njit(**options)(function)
     if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
-        # If no folder is writable, every process compiles afresh.
-        with contextlib.suppress(RuntimeError):
-            if numba.version_info.short <= _LAST_TESTED_NUMBA:
-                compiled._cache = _QuickCache(function)
-            else:
-                compiled.enable_caching()
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and divide by zero as NumPy does."""
+    """Compile on first use, cache on disk, and divide by zero as NumPy does. Only for our code."""
     return _compiled(function, {"contract"})
 
 

@@ -1,8 +1,4 @@
-"""Branch-free elementary functions, which vectorise inside a kernel's loop where libm's do not.
-
-numba's cache does not notice a change here in kernels of other files: after editing, delete
-the ``__pycache__`` folders.
-"""
+"""Branch-free elementary functions, which vectorise inside a kernel's loop where libm's do not."""
 
 import math
 
