@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
+from kalmanswarm._numerics.rounding import round_half_up
 from kalmanswarm._numerics.streams import CHOICES, seed_at
 from kalmanswarm._problem.declaration import Variables
-from kalmanswarm.variables import FARTHEST, LARGEST_INTEGER, Choice
+from kalmanswarm.variables import FARTHEST, LARGEST_INTEGER
 
 _FIRST_REACH = 3.0  # scales on either side of x0
 _FIRST_FACTOR = 1e3  # the same for a logarithm
@@ -39,11 +40,8 @@ class Space:
             self._round_limits(bounds, x0)
         self.free = self.least < self.most
         self.single_point = not self.free.any()
-        self.choices = self.variables.flags(lambda it: isinstance(it, Choice), dim)
-        # Over a narrower range a logarithm would change nothing but the rounding.
-        self.logs = self.variables.flags(
-            lambda it: not isinstance(it, Choice) and it.log and it.high > 1.000001 * it.low, dim
-        )
+        self.choices = self.variables.flags(lambda it: not it._is_ordered, dim)
+        self.logs = self.variables.flags(lambda it: it._is_log, dim)
         self.orders: dict[int, Indices] = {}
         """For each choice, the options that the whole numbers of its coordinate stand for."""
         self.free[0] |= self.single_point  # a swarm needs a coordinate to move in
@@ -98,7 +96,7 @@ class Space:
 
     def fitted(self, box: Floats) -> Floats:
         """`box` within the limits, and with the whole stretch of each integer in it."""
-        whole = np.array([np.floor(box[0] + 0.5) - 0.5, np.ceil(box[1] - 0.5) + 0.5])
+        whole = np.array([round_half_up(box[0]) - 0.5, np.ceil(box[1] - 0.5) + 0.5])
         return np.where(self.stepped, whole, box).clip(*self.limits)
 
     def shuffle(self, seed: int) -> None:
@@ -163,5 +161,5 @@ class Space:
         return points[:, self.free]
 
     def _snapped(self, points: Floats) -> Floats:
-        points[:, self.integers] = np.floor(points[:, self.integers] + 0.5)
+        points[:, self.integers] = round_half_up(points[:, self.integers])
         return np.minimum(np.maximum(points, self.least), self.most) + 0.0  # no −0

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
+from kalmanswarm._numerics.rounding import round_half_up
 from kalmanswarm._problem.fitness import is_usable
 from kalmanswarm._util.stored import Stored, record
 
@@ -77,8 +78,8 @@ class Pool(Stored):
         """
         changes: list[tuple[int, int, int]] = []
         for column, count in options.items():
-            tried = np.floor(self.rows[: self.count, column] + 0.5).clip(0, count - 1).astype(int)
-            tries, own = np.bincount(tried, minlength=count), np.floor(position[column] + 0.5)
+            tried = round_half_up(self.rows[: self.count, column]).clip(0, count - 1).astype(int)
+            tries, own = np.bincount(tried, minlength=count), round_half_up(position[column])
             changes += [(tries[it], column, it) for it in range(count) if it != own]
         variants = np.tile(position, (min(len(changes), _MOST_VARIANTS), 1))
         for variant, (_, column, option) in zip(variants, sorted(changes), strict=False):
@@ -112,6 +113,6 @@ def _centre(group: Floats, discrete: Flags | None) -> Floats:
             return nearest
         discrete = np.ones(len(centre), dtype=bool)
     for column in np.flatnonzero(discrete):
-        values, counts = np.unique(np.floor(group[:, column] + 0.5), return_counts=True)
+        values, counts = np.unique(round_half_up(group[:, column]), return_counts=True)
         centre[column] = values[counts.argmax()]
     return centre
