@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, cast
 
+import attrs
 from numpy.typing import ArrayLike
 
 from kalmanswarm._api.arguments import read_args
@@ -24,6 +25,7 @@ from kalmanswarm._run import checkpoint as checkpoint_file
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._util.checks import flag, number
+from kalmanswarm._util.describe import configuration
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.fit import Fit
 from kalmanswarm.hybrids._base import Hybrid
@@ -154,6 +156,8 @@ def minimize(
     show_bar = someone_is_watching() if progress is None else flag("progress", progress)
 
     path = None if checkpoint is None else Path(checkpoint).expanduser().absolute()
+    if path is not None:
+        settings = attrs.evolve(settings, first_variables=configuration(settings.variables, True))
     with noting_compilation(show_bar):
         if path is not None and path.exists():
             former = former_defaults() if algorithm is None else ()

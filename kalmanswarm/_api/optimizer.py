@@ -15,6 +15,7 @@ from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._run import checkpoint, reporting
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
+from kalmanswarm._util.checks import in_row_order
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, read_algorithm
 from kalmanswarm.result import Result
@@ -137,6 +138,8 @@ class Optimizer:
                 else "tell got constraints, but no limits for them: give the Optimizer "
                 "constraints=ReturnedConstraint(lb, ub)"
             )
+        for told in (values, constraints):
+            in_row_order(told, "tell got", refuse=True)
         self._run.tell(
             reader.read(values if constraints is None else (values, constraints), points)
         )

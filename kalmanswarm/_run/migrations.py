@@ -59,7 +59,8 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
     """The run of an older checkpoint. What that lacked is as in a new run."""
     saved = Run(attrs.evolve(settings, seed=old["seed"])).save()
     state, budget, final = saved["state"], saved["state"].budget, saved["final"]
-    old = old if "machine" in old else _from_format_1(old)
+    if "machine" not in old:
+        old = _from_format_1(old, state.situation.budget, len(settings.x0))
     machine, first_end = old["machine"], budget.search_end
     _take(budget, old, spent=old["nfev"], elapsed=Stopwatch(old["elapsed"]), search_end=first_end)
     _take(state.history, old["chronicle"])
@@ -83,8 +84,8 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
         machine, is_final = machine["inner"], race is not None
     elif "covariance" in final:
         _take(final["covariance"], old)
-    run = Run(settings, saved)
-    _solver(run.search.solver, machine, old | {"first_budget": state.situation.budget})
+    run = Run(settings, saved | {"solver": None})  # with the streams of the present search
+    _solver(run.search.solver, machine, old)
     if old.get("centre"):  # the search's last batch had been put aside
         closing, state.batch = state.batch, _batch(old["paused"])
         run.phases.cut_batch()
@@ -113,7 +114,6 @@ def _solver(solver: Solver, old: dict[str, Any], run: dict[str, Any]) -> None:
         _take(state, old, team=_take(state.team, old["team"]), turn=Turn(**old["turn"]))
     elif (loop := old["loop"]) is not None:
         _take(state.iteration, loop)
-        state.budget = run["first_budget"]  # which format 1 did not store
         _take(
             state,
             old,
@@ -131,13 +131,15 @@ def _solver(solver: Solver, old: dict[str, Any], run: dict[str, Any]) -> None:
         _solver(part, own, run)
 
 
-def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(old: dict[str, Any], budget: int, starts: int) -> dict[str, Any]:
     """Format 1 had no hybrids, and kept the one algorithm's state in the run's."""
     loop = old["loop"]
     if (it := loop["outcome"]) is not None:  # it lacks the later fields
         loop["outcome"] = Outcome(it.origins, it.origin_values, it.candidates, it.values)
     machine = {
         "loop": loop,
+        "budget": budget,
+        "starts": starts,
         "swarms": loop["status"]["restarts"] + 1,
         "started_at": old["spent_at_start"],
     }

@@ -15,13 +15,14 @@ _DESCRIBED = ("algorithm", "variables")
 
 def agreed_settings(stored: Settings, given: Settings, seed: int, path: Path | None) -> Settings:
     """The call's settings with the stored budget, if they are the same in all else."""
-    given = attrs.evolve(given, max_evals=stored.max_evals)
+    began_alike = stored.first_variables and stored.first_variables == given.first_variables
+    given = attrs.evolve(given, max_evals=stored.max_evals, first_variables=stored.first_variables)
     if given.equality_tolerance is None and stored.equality_tolerance == USUAL_TOLERANCE:
         given = attrs.evolve(given, equality_tolerance=USUAL_TOLERANCE)  # format 1's default
     # A fit has another default algorithm, which would be the wrong thing to complain of.
     kind = {name: getattr(stored, name) for name in ("least_squares", "noisy", "variables")}
     for name, value in (kind | attrs.asdict(stored, recurse=False) | {"seed": seed}).items():
-        if differ(name, value, getattr(given, name)):
+        if not (name == "variables" and began_alike) and differ(name, value, getattr(given, name)):
             raise refusal(name, value, getattr(given, name), path)
     return given
 

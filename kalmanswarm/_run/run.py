@@ -58,7 +58,7 @@ class Run:
         self._is_bare = self.constraints is None and not final
         """Whether an evaluation gives only a value, which only the solver is told."""
         if saved:
-            search.solver.load(saved["solver"])
+            search.solver.load(saved["solver"] or search.solver.save())  # a migration has none
             for phase in final:
                 phase.state = saved["final"].get(phase.name, phase.state)
         else:

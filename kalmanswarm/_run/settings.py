@@ -44,6 +44,8 @@ class Settings:
     noisy: bool = False
     free_repeats: bool = False
     """Whether a point that has been evaluated costs nothing when it comes again."""
+    first_variables: dict[str, str] | None = None
+    """With a checkpoint, the variables' description before the objective could change an option."""
 
     @property
     def sign(self) -> float:

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import reprlib
 import sys
 import warnings
 from collections.abc import Callable
@@ -75,8 +74,8 @@ def as_array(value: Any) -> np.ndarray:
         return np.fromiter(value, dtype=object)
 
 
-def in_row_order(value: Any, source: str) -> Any:
-    """`value`, unless it is a pandas object whose index numbers its rows in another order.
+def in_row_order(value: Any, source: str, *, refuse: bool = False) -> Any:
+    """`value`, with a complaint if it is a pandas object whose index shuffles the rows' numbers.
 
     Sorting would be a guess: `table[keys]` has such an index too, and is in the right order.
     """
@@ -84,11 +83,13 @@ def in_row_order(value: Any, source: str) -> Any:
     if not getattr(index, "is_monotonic_increasing", True):
         labels = index.tolist()
         if any(set(labels) == set(range(first, first + len(labels))) for first in (0, 1)):
-            raise ValueError(
-                f"{source} a {type(value).__name__} with the shuffled index "
-                f"{reprlib.repr(labels)}: add .sort_index() if that numbers the points, or "
-                ".to_numpy() if the rows are in the points' order"
+            complaint = (
+                f"{source} a {type(value).__name__} with a shuffled index: add .sort_index() if "
+                "that numbers the points, or .to_numpy() if the rows are in the points' order"
             )
+            if refuse:
+                raise ValueError(complaint)
+            warn(f"{complaint}. It is read by position.")
     return value
 
 

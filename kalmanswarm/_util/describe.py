@@ -34,7 +34,7 @@ _DEEPEST = 12
 class Description:
     """Settings by dotted path. `defaults` are the paths that an older file may lack.
 
-    `in_full` adds what a study file leaves out: members' names, and other libraries' objects.
+    `in_full` is for checkpoints. It adds members' names and other libraries' objects.
     """
 
     settings: Configuration = attrs.Factory(dict)
@@ -121,7 +121,8 @@ class Description:
                 self.attributes |= {inside + name for name in getattr(value, "__dict__", ())}
         if kind.__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
             self._add_entries(inside, _sparse_entries(value))
-        if functions:
+        # A checkpoint goes on with an operator's present code, which may read a clock or a log.
+        if functions and not (self._in_full and _is_a(value, "Operator", "Hybrid")):
             steps = [(step.opname, _literal(step.argval)) for step in bytecode.steps(functions)]
             self.settings[inside + _CODE] = f"{_PYTHON} {_digest(repr(steps))}"
             state = set() if _is_a(value, "Operator", "Hybrid") else bytecode.written(functions)
@@ -177,8 +178,8 @@ def changes(name: str, stored: Any, given: Any) -> list[str]:
     return [words for path, words in found.items() if not _is_within(path, state)]
 
 
-def configuration(value: Any) -> Configuration:
-    return Description().add("", value).settings
+def configuration(value: Any, in_full: bool = False) -> Configuration:
+    return Description(in_full=in_full).add("", value).settings
 
 
 def _is_a(value: Any, *names: str) -> bool:

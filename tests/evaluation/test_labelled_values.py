@@ -7,7 +7,7 @@ import pytest
 import kalmanswarm as ks
 
 BOX, SWARM = [(-5, 5)] * 2, ks.catalogue.pso(4)
-REFUSAL = r"shuffled index .*sort_index\(\).*to_numpy\(\)"
+REFUSAL = r"shuffled index: .*sort_index\(\).*to_numpy\(\)"
 
 
 def squares(points):
@@ -18,7 +18,7 @@ def squares(points):
 def test_shuffled_values_are_refused_and_can_be_told_again(index):
     optimizer = ks.Optimizer(BOX, SWARM, seed=0)
     values = pd.Series(squares(optimizer.ask()), index).iloc[[1, 2, 3, 0]]
-    with pytest.raises(ValueError, match=f"tell got a Series with the {REFUSAL}"):
+    with pytest.raises(ValueError, match=f"tell got a Series with a {REFUSAL}"):
         optimizer.tell(values)
     optimizer.tell(values.sort_index())
     assert optimizer.result.fun == squares(optimizer.result.x[None])[0]
@@ -58,8 +58,8 @@ def shuffled(points):
     ],
     ids=["objective", "problem", "constraint"],
 )
-def test_a_vectorized_function_may_not_shuffle_its_rows(call):
-    with pytest.raises(ValueError, match=REFUSAL):
+def test_a_vectorized_function_that_shuffles_its_rows_is_warned_of(call):
+    with pytest.warns(UserWarning, match=REFUSAL):
         ks.minimize(bounds=BOX, algorithm=SWARM, max_evals=8, seed=0, **call)
 
 

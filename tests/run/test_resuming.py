@@ -1,6 +1,9 @@
 """A checkpoint refuses another algorithm or other variables, even if they print alike."""
 
 import functools
+import shutil
+import types
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -93,16 +96,39 @@ def test_renamed_members_are_refused_since_the_history_holds_their_names(run):
         run(20, algorithm=ks.hybrids.Chain(SWARM, SWARM, names=["b", "a"]))
 
 
-def test_an_operator_that_is_stored_with_its_code_is_compared_by_it(run):
-    def pulling(pull):
+def test_what_the_objective_overwrites_in_an_option_is_no_change(run):
+    def tune(params):
+        params["option"].strength = params["z"]
+        return params["z"]
+
+    def models(*losses):
+        return [types.SimpleNamespace(loss=it, strength=1.0) for it in losses]
+
+    run(10, used := models(1, 2), fun=tune)
+    assert run(20, used, fun=tune).nfev == 20
+    assert run(30, models(1, 2), fun=tune).nfev == 30
+    with pytest.raises(ValueError, match="with variables="):
+        run(40, models(2, 1), fun=tune)
+
+
+def test_an_operator_may_read_what_differs_from_one_process_to_the_next(run):
+    def logging(to):
         @attrs.frozen
-        class Pull(ks.Predictor):
+        class Still(ks.Predictor):
             def predict(self, swarm, memory, rng):
-                return swarm.x + pull * (swarm.best - swarm.x)
+                assert to.startswith("log")
+                return swarm.x
 
-        return SWARM.replace(predictor=Pull())
+        return SWARM.replace(predictor=Still())
 
-    run(10, algorithm=pulling(0.5))
-    with pytest.raises(ValueError, match=r"predictor\.pull was 0\.5 and is now 0\.7"):
-        run(20, algorithm=pulling(0.7))
-    assert run(20, algorithm=pulling(0.5)).nfev == 20
+    run(10, algorithm=logging("log-monday"))
+    assert run(20, algorithm=logging("log-tuesday")).nfev == 20
+
+
+def test_a_member_that_had_yet_to_begin_in_format_2_gets_the_streams_of_its_search(tmp_path):
+    file = Path(__file__).parents[1] / "data/released-2/raised_before_a_member_began.ckpt"
+    hybrid = ks.hybrids.Chain(ks.catalogue.skf(4), ks.catalogue.pso(4))
+    options = {"max_evals": 60, "seed": 1, "checkpoint": shutil.copy(file, tmp_path)}
+    result = ks.minimize(lambda x: x @ x, [(-4, 5)] * 2, hybrid, **options)
+    assert result.found_by == "pso"
+    assert result.x == pytest.approx([-0.005950260722742656, 0.03689303598378818])  # as it went on

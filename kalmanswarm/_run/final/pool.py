@@ -19,13 +19,13 @@ _DRIFT = 0.08  # of the places: a settled swarm also contracts and spreads a lit
 
 @record
 class Pool(Stored):
-    """Positions and their ranks in the order of evaluation, without those that had no value.
+    """Positions and their fitness in the order of evaluation, without those that had no value.
 
     When it is full, it keeps the later half, and the better half of the rest.
     """
 
     rows: Floats
-    """A position and then its rank; the first `count` are in use."""
+    """A position and then its fitness; the first `count` are in use."""
     count: int = 0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -36,11 +36,11 @@ class Pool(Stored):
         return cls(np.empty((0, dim + 1)))
 
     @property
-    def ranks(self) -> Floats:
+    def fitness(self) -> Floats:
         return self.rows[: self.count, -1]
 
-    def add(self, positions: Floats, ranks: Floats) -> None:
-        new = np.column_stack([positions, ranks])[is_usable(ranks)]
+    def add(self, positions: Floats, fitness: Floats) -> None:
+        new = np.column_stack([positions, fitness])[is_usable(fitness)]
         if self.count + len(new) > len(self.rows):
             kept = self.rows[: self.count]
             most = max(_MOST_NUMBERS // new.shape[1], _FEWEST_ROWS)
@@ -60,12 +60,12 @@ class Pool(Stored):
         Most are centres of groups, in which the errors of single points cancel: of the better half
         of the latest points, and of the best points of all. `discrete` is None for decoded points.
         """
-        positions, ranks = self.rows[: self.count, :-1], self.ranks
+        positions, fitness = self.rows[: self.count, :-1], self.fitness
         sizes = [max(self.count // 2, 1)]
         while sizes[-1] >= 4 * _NARROWING:
             sizes.append(sizes[-1] // _NARROWING)
-        latest = sizes[_first_settled(ranks, sizes) :]
-        order = ranks.argsort(kind="stable")
+        latest = sizes[_first_settled(fitness, sizes) :]
+        order = fitness.argsort(kind="stable")
         recent = [order[order >= self.count - size][: (size + 1) // 2] for size in latest]
         lowest = [order[: max(size // _NARROWING, 1)] for size in sizes[::-1]]
         groups = [recent[0], order[:1], *_thinned(recent[1:]), *_thinned(lowest), order[1:2]]
@@ -92,10 +92,10 @@ def _thinned(groups: list[np.ndarray]) -> list[np.ndarray]:
     return [groups[round(place)] for place in places]
 
 
-def _first_settled(ranks: Floats, sizes: list[int]) -> int:
+def _first_settled(fitness: Floats, sizes: list[int]) -> int:
     """The first of the `sizes` at which the latest values no longer clearly fall."""
     for index, size in enumerate(sizes[:-1]):
-        places = ranks[-size:].argsort(kind="stable").argsort() / size
+        places = fitness[-size:].argsort(kind="stable").argsort() / size
         # Places are uniform, so the halves' means differ by this much if nothing changes.
         by_chance = np.sqrt(1 / (3 * size))
         fall = places[: size // 2].mean() - places[size // 2 :].mean()

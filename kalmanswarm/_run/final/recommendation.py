@@ -96,7 +96,7 @@ class Recommendation(FinalPhase):
         state, nfev = self.state, run.budget.nfev
         is_between = run.batch.waiting is None
         if is_between and self.settings.target is not None:
-            latest = state.pool.ranks[-_LATEST:]
+            latest = state.pool.fitness[-_LATEST:]
             if len(latest) == _LATEST and (latest / _LATEST).sum() <= self.settings.goal:
                 return StopReason.TARGET
         if state.pause_at is None or not nfev:
