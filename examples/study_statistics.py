@@ -13,50 +13,92 @@ import pandas as pd
 from scipy import stats
 
 import kalmanswarm as ks
+from kalmanswarm.studies._analysing import comparisons
 from kalmanswarm.studies._analysing.intervals import a12, mean_interval
-from kalmanswarm.studies._storing.records import Contents, Record
+from kalmanswarm.studies._analysing.scores import Scores
 
 RUNS = (5, 10, 25)
 SHAPES = [(2, 1, 25), (2, 12, 5), (5, 12, 10), (11, 6, 10)]  # algorithms, problems, runs
+# The numbers of runs of up to three algorithms, and whether the runs share seeds.
+DESIGNS = {
+    "10, paired": ((10, 10, 10), True),
+    "10, unpaired": ((10, 10, 10), False),
+    "5 and 51": ((5, 51, 20), False),
+    "120, paired": ((120, 120, 120), True),
+    "120, unpaired": ((120, 120, 120), False),
+    "25 and 100": ((25, 100, 200), False),
+}
+PROBLEMS = 15
 ALPHA = 0.05
 # Differences, of shape (problems, runs), for a number of runs; and the true mean.
 Source = tuple[Callable[[int], np.ndarray], float]
 
 
-def results_of(errors: np.ndarray) -> ks.Results:
-    """From errors by algorithm, problem and run."""
-    records = [
-        Record(f"a{a}", f"p{p}", run, 0, error, 0, 1, 1, 0, b"", b"", None, None, "")
-        for (a, p, run), error in np.ndenumerate(errors)
-    ]
-    algorithms: dict[str, dict[str, str]] = {record.algorithm: {} for record in records}
-    problems = {record.problem: {"optimal_value": "0"} for record in records}
-    return ks.Results(Contents(algorithms, problems, records))
+def scores_of(errors: np.ndarray, paired: bool = True) -> Scores:
+    """From errors by algorithm, problem and run, with NaN where there is no run."""
+    count, problems, runs = errors.shape
+    return Scores(
+        algorithms=[f"a{k}" for k in range(count)],
+        problems=[f"p{k}" for k in range(problems)],
+        values=errors,
+        optimal=np.zeros(problems),
+        tolerance=np.full(problems, np.nan),
+        shared=np.full(problems, runs * paired),
+        published=np.full((count, problems), np.nan),
+        published_runs=np.full(count, np.inf),
+        direction=np.ones(problems),
+    )
 
 
-def claims(shape: tuple[int, int, int], lead: float, rng: np.random.Generator) -> dict[str, bool]:
-    """One study, in which the first algorithm's log errors are lower by `lead` deviations."""
-    logs = rng.normal(size=shape)
-    logs[0] -= lead
-    results = results_of(np.exp(logs) * 10.0 ** rng.integers(-6, 6, (shape[1], 1)))
-    ranks = results.ranks()
+def claims(scores: Scores) -> dict[str, bool]:
+    """Which of a study's tests find a difference."""
     tables = {
-        "headline": results.compare_pooled(),
-        "one problem": results.compare(),
-        "a12": results.compare_across(statistic="a12"),
-        "papers' form": results.compare_across(),
+        "headline": comparisons.pooled(scores, None, ALPHA),
+        "signs": comparisons.per_problem(scores, None, ALPHA, "table"),
+        "diagram": comparisons.every_pair(scores, ALPHA),
+        "across, mean": comparisons.across_problems(scores, None, ALPHA, "mean"),
+        "across, median": comparisons.across_problems(scores, None, ALPHA, "median"),
     }
     found = {name: (table["p_holm"] < ALPHA).any() for name, table in tables.items()}
-    apart = np.ptp(ranks["mean_rank"]) > ranks["critical_difference"][0]
-    found["diagram"] = apart and ranks["friedman_p"][0] < ALPHA
-    return found | {"did best": (tables["headline"]["verdict"] == "worse").all()}
+    ranks = comparisons.mean_ranks(scores, ALPHA, "mean")
+    return found | {
+        "Friedman": ranks["friedman_p"][0] < ALPHA,
+        "Nemenyi": np.ptp(ranks["mean_rank"]) > comparisons.telling_gap(ranks, ALPHA),
+        "did best": (tables["headline"]["verdict"] == "worse").all(),
+    }
 
 
-def alarms_and_power(
-    shapes: list[tuple[int, int, int]], trials: int, rng: np.random.Generator
-) -> pd.DataFrame:
+def false_alarms(algorithms: int, problems: int, trials: int) -> pd.DataFrame:
+    """Between identical algorithms, in every combination of design, tail and ties."""
+    rng, rows = np.random.default_rng(algorithms), {}
+    for cell in itertools.product(DESIGNS, ("light", "heavy"), ("few", "many")):
+        (counts, paired), found = DESIGNS[cell[0]], []
+        counts = np.reshape(counts[:algorithms], (-1, 1, 1))
+        shape = algorithms, problems, counts.max()
+        for _ in range(trials):
+            errors = rng.uniform(1, 2, shape) if cell[1] == "light" else rng.lognormal(0, 3, shape)
+            errors = errors.round(3)
+            if cell[2] == "many":  # 95% of the runs solve the problem, and the others end on a grid
+                errors = np.ceil(errors * 2) * (rng.random(shape) < 0.05)
+            errors *= 10.0 ** rng.integers(-6, 6, (problems, 1))
+            found.append(
+                claims(scores_of(np.where(np.arange(shape[2]) < counts, errors, np.nan), paired))
+            )
+        rows[cell] = pd.DataFrame(found).mean().drop("did best")
+    return pd.DataFrame(rows).T.rename_axis(["runs", "tail", "ties"])
+
+
+def alarms_and_power(shapes: list[tuple[int, int, int]], trials: int) -> pd.DataFrame:
+    """The first algorithm's log errors are lower by `lead` deviations."""
+    rng = np.random.default_rng(1)
+
+    def study(shape: tuple[int, int, int], lead: float) -> dict[str, bool]:
+        logs = rng.normal(size=shape)
+        logs[0] -= lead
+        return claims(scores_of(np.exp(logs) * 10.0 ** rng.integers(-6, 6, (shape[1], 1))))
+
     rows = {
-        (lead, shape): pd.DataFrame([claims(shape, lead, rng) for _ in range(count)]).mean()
+        (lead, shape): pd.DataFrame([study(shape, lead) for _ in range(count)]).mean()
         for lead, count in ((0, trials), (0.5, trials // 4), (1, trials // 4))
         for shape in shapes
     }
@@ -147,14 +189,23 @@ def show(title: str, shares: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it works")
-    quick = parser.parse_args().quick
+    parser.add_argument("--only", choices=["coverage", "alarms", "power"], help="just this part")
+    options = parser.parse_args()
+    quick = options.quick
     warnings.filterwarnings("ignore", "Too few runs")
-    rng, trials = np.random.default_rng(0), 4 if quick else 4000
-    real = real_errors(3 if quick else 150)
-    show("95% intervals of an effect that hold the truth", mean_coverage(real, trials, rng))
-    show("95% intervals of a12 that hold the truth", a12_coverage(real, trials, rng))
-    shapes, studies = (SHAPES[:2], 4) if quick else (SHAPES, 1000)
-    show("Studies that find a difference", alarms_and_power(shapes, studies, rng))
+    if options.only in (None, "coverage"):
+        rng, trials = np.random.default_rng(0), 4 if quick else 4000
+        real = real_errors(3 if quick else 150)
+        show("95% intervals of an effect that hold the truth", mean_coverage(real, trials, rng))
+        show("95% intervals of a12 that hold the truth", a12_coverage(real, trials, rng))
+    if options.only in (None, "alarms"):
+        for count, trials in {2: 1}.items() if quick else {2: 500, 3: 200}.items():
+            alarms = false_alarms(count, 2 if quick else PROBLEMS, trials)
+            alarms.loc[("mean", "", ""), :] = alarms.mean()
+            show(f"False alarms among {count} identical algorithms", alarms)
+    if options.only in (None, "power"):
+        shapes, studies = (SHAPES[:2], 4) if quick else (SHAPES, 1000)
+        show("Studies that find a difference", alarms_and_power(shapes, studies))
 
 
 if __name__ == "__main__":
