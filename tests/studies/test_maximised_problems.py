@@ -54,3 +54,19 @@ def test_a_knock_out_that_lowers_the_value_is_worse():
     effects = ks.ablate(ks.catalogue.pso(size=10), [problem], runs=8, max_evals=300).effects()
     assert effects["verdict"].item() == "worse"
     assert effects["effect"].item() > 0
+
+
+def test_its_table_of_runs_reads_back_as_maximised():
+    algorithms = {"pso": ks.catalogue.pso(size=10), "idle": ks.Algorithm(size=10)}
+    results = ks.Study(algorithms, [(hill, BOX, {"maximize": True})], runs=6, max_evals=200).run()
+    assert ks.load_results(results.to_frame()).ranks()["algorithm"].tolist() == ["pso", "idle"]
+
+
+def test_tuning_it_finds_what_tuning_its_negative_finds():
+    options = {"factors": {"predictor.social": [0.0, 0.1, 1.5]}, "max_evals": 100, "max_runs": 60}
+    start = ks.catalogue.pso(size=10).replace(**{"predictor.social": 0.0})
+    high, low = (
+        ks.tune(start, {"f": problem}, **options).algorithm
+        for problem in ((hill, BOX, {"maximize": True}), (pit, BOX))
+    )
+    assert high == low != start

@@ -50,7 +50,7 @@ def effects(
         for problem, own in scopes.items():
             if own:
                 size = intervals.mean_interval(own, alpha)
-                test = statistics.signed_rank(np.concatenate(own))
+                test = statistics.signed_rank(statistics.tied(np.concatenate(own), _ROUNDING))
                 rows.append((problem, contrast.change, contrast.kind, *size, unit, *test))
     table = pd.DataFrame(rows, columns=["problem", *_COLUMNS])
     family = design.family * (len(scores.problems) if by_problem else 1)

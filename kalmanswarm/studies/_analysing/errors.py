@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm.studies._storing.records import Contents, Record, numeric
+from kalmanswarm.studies._storing.records import Contents, Record, is_maximised, numeric
 
 SOLVED = 1e-8
 """The error at which a run counts as solved, unless the study has a tolerance."""
@@ -21,10 +21,7 @@ def errors(values: Floats, optimal: Floats | float, tolerance: Floats | float) -
 
 def directions(contents: Contents) -> dict[str, int]:
     """By problem, the factor that makes lower values better: −1 if it is maximised, or else 1."""
-    return {
-        name: -1 if settings.get("maximize") == "True" else 1
-        for name, settings in contents.problems.items()
-    }
+    return {name: -1 if is_maximised(it) else 1 for name, it in contents.problems.items()}
 
 
 def undershoots(errors: Floats | float, optimal: Floats | float) -> Any:
@@ -52,4 +49,6 @@ def runs_table(contents: Contents) -> pd.DataFrame:
     derived = errors(direction * frame["best"].to_numpy(), direction * optimal, tolerance)
     frame["error"] = np.where(np.isnan(given), derived, given)
     frame.loc[(frame["violation"] > 0) & ~(np.isnan(optimal) & np.isnan(given)), "error"] = np.inf
-    return frame[_COLUMNS + _MORE_COLUMNS]
+    frame = frame[_COLUMNS + _MORE_COLUMNS]
+    # Without their direction, maximised runs would be read back as minimised.
+    return frame.assign(maximize=direction < 0) if (direction < 0).any() else frame

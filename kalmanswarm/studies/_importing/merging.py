@@ -8,7 +8,13 @@ from typing import Any
 from kalmanswarm import _checks
 from kalmanswarm._engine.declared import as_numpy_1_prints
 from kalmanswarm.studies._importing.sheets import folded
-from kalmanswarm.studies._storing.records import Configuration, Contents, Record, numeric
+from kalmanswarm.studies._storing.records import (
+    Configuration,
+    Contents,
+    Record,
+    is_maximised,
+    numeric,
+)
 
 PUBLISHED = " (published)"
 _BUDGET = ("max_evals", "max_iter")
@@ -99,10 +105,6 @@ def merged(first: Contents, second: Contents) -> Contents:
                 "have errors: merge first, and then call with_published"
             )
     return contents
-
-
-def is_maximised(problem: Configuration) -> bool:
-    return problem.get("maximize") == "True"
 
 
 def with_errors(contents: Contents) -> set[str]:

@@ -18,10 +18,16 @@ from kalmanswarm.studies._importing.headings import (
     is_about_the_problem,
     statistic,
 )
-from kalmanswarm.studies._importing.merging import PUBLISHED, is_maximised, matching, with_errors
+from kalmanswarm.studies._importing.merging import PUBLISHED, matching, with_errors
 from kalmanswarm.studies._importing.numerals import Numerals, is_blank, is_number
 from kalmanswarm.studies._importing.sheets import Sheet, folded, name_of, read_sheet
-from kalmanswarm.studies._storing.records import Configuration, Contents, Published, numeric
+from kalmanswarm.studies._storing.records import (
+    Configuration,
+    Contents,
+    Published,
+    is_maximised,
+    numeric,
+)
 from kalmanswarm.studies._storing.store import PathLike
 
 _LONG = ("algorithm", "problem", "mean")

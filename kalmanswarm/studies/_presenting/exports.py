@@ -5,7 +5,6 @@ from typing import ClassVar
 import pandas as pd
 
 from kalmanswarm import _checks
-from kalmanswarm.studies._importing.merging import is_maximised
 from kalmanswarm.studies._presenting import formats, latex_tables, paper_layout
 from kalmanswarm.studies._presenting.files import write
 from kalmanswarm.studies._presenting.latex_pages import Caption
@@ -107,13 +106,7 @@ class Exports(Views):
         if isinstance(table, pd.DataFrame):
             return table
         name = _checks.choice("table", self._TABLES[0] if table is None else table, self._TABLES)
-        return self._runs() if name == "runs" else getattr(self, name)()
-
-    def _runs(self) -> pd.DataFrame:
-        """With the direction, without which maximised runs would be read back as minimised."""
-        flags = {name: is_maximised(it) for name, it in self._contents.problems.items()}
-        frame = self._frame
-        return frame.assign(maximize=frame["problem"].map(flags)) if any(flags.values()) else frame
+        return self._frame if name == "runs" else getattr(self, name)()
 
 
 def _saved(text: str, path: PathLike | None) -> str:

@@ -143,7 +143,7 @@ class Results(Exports):
                 results do not have are ignored.
             measure: Whether the paper gives the mean `"error"` or the mean `"best"` value. By
                 default the means are taken to be errors, and a table that looks as if it held
-                best values is refused.
+                best values is refused. For a maximised problem it must be given.
             runs: The number of runs behind each of the paper's means. With skewed errors a mean
                 of fewer runs tends to look better, so the finding and the rank diagram test
                 against the paper only if you give this number and have at least as many runs.
@@ -228,7 +228,8 @@ class Results(Exports):
         yield from sections.runs(self, self._contents)
 
     def _notes(self, reference: str | None) -> list[str]:
-        return self._doubts(reference) + notes.remarks(self._contents, self._frame, self._scores)
+        remarks = notes.remarks(self._contents, self._frame, self._scores)
+        return [*self._doubts(reference), *remarks, *self._contents.remarks]
 
     def _doubts(self, reference: str | None = None) -> list[str]:
         return [

@@ -144,6 +144,10 @@ def numeric(settings: Configuration, name: str) -> float | None:
     return None if text == "None" else float(text)
 
 
+def is_maximised(problem: Configuration) -> bool:
+    return problem.get("maximize") == "True"
+
+
 def pack(values: ArrayLike) -> bytes:
     return np.asarray(values, "<f8").tobytes()
 

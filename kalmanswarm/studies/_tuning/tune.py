@@ -98,7 +98,8 @@ def tune(
     runner = Runner(
         start, everything, max_evals=max_evals, max_iter=max_iter, tolerance=tolerance, seed=seed
     )
-    board = Scoreboard({name: everything[name].optimal_value for name in seen}, tolerance)
+    maximised = [name for name in seen if everything[name].maximize]
+    board = Scoreboard({it: everything[it].optimal_value for it in seen}, tolerance, maximised)
     budget = max_runs - reserve(max_runs, len(everything), len(space.paths))
     with runner.opened(max_runs, path, n_jobs, progress, verify):
         search = Search(space, runner, board, seen, budget, rng)
