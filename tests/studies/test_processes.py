@@ -1,5 +1,6 @@
 """Users' scripts, in processes of their own: workers, a cluster, and being killed."""
 
+import re
 import runpy
 import signal
 import sys
@@ -113,7 +114,9 @@ def test_the_ablation_example_answers_its_question(tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["ablation.py", "--quick"])
     runpy.run_path(str(EXAMPLES / "ablation.py"), run_name="__main__")
-    assert "matters most" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert re.search(r"no Greedy \(in predictor\) .* worse", printed)
+    assert re.search(r"were 8\d% in ‘no measurement", printed)
     assert not list(tmp_path.iterdir())
 
 
