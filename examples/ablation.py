@@ -13,7 +13,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="worker processes; -1 for one per core")
     parser.add_argument("--report", metavar="PAGE.html", help="also write a report there")
     options = parser.parse_args()
-    dim, runs, max_evals = (5, 6, 3000) if options.quick else (30, 20, 60_000)
+    dim, runs, max_evals = (5, 8, 3000) if options.quick else (30, 20, 60_000)
 
     # Shifted and rotated, so that neither the origin nor the axes give anything away.
     functions = (

@@ -115,7 +115,8 @@ def test_the_ablation_example_answers_its_question(tmp_path, monkeypatch, capsys
     monkeypatch.setattr(sys, "argv", ["ablation.py", "--quick"])
     runpy.run_path(str(EXAMPLES / "ablation.py"), run_name="__main__")
     printed = capsys.readouterr().out
-    assert re.search(r"no Greedy \(in predictor\) .* worse", printed)
+    low, high = re.search(r"SineSimulated\) +\S+ +(\S+) +(\S+)", printed).groups()
+    assert float(low) < float(re.search(r"greedy move alone: (\S+)", printed)[1]) < float(high)
     assert re.search(r"were 8\d% in ‘no measurement", printed)
     assert not list(tmp_path.iterdir())
 
