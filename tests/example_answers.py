@@ -13,9 +13,9 @@ ANSWERS = {}
 # These tests run the script themselves, and check what it returns.
 CHECKED_ELSEWHERE = {
     "ablation": "studies/test_processes.py",
-    "constrained_design": "engine/test_worked_examples.py",
+    "constrained_design": "examples/test_example_results.py",
     **{
-        f"reproduce/{name}": "test_reproductions.py"
+        f"reproductions/{name}": "examples/test_reproductions.py"
         for name in ("skf_pso", "parameterless_skf", "linkswarm", "pfo", "pso_memo")
     },
 }
@@ -73,7 +73,7 @@ def solves_the_sphere_and_logs_what_it_prints(printed):
 
 @answer("knapsack")
 def comes_near_the_optimum_and_never_passes_it(printed):
-    assert row(printed, "30 items") == 1175  # test_family.py confirms it with scipy's milp
+    assert row(printed, "30 items") == 1175  # test_example_results.py confirms it
     assert all(0.75 * 1175 < it[1] <= 1175 for it in rows(printed, r"\w+_skf|pso"))
     assert 0.98 * 1175 < row(printed, "the default")[1] <= 1175
 
@@ -101,7 +101,7 @@ def each_effect_is_the_mean_over_the_problems_and_the_chain_gains(printed):
     assert row(printed, r"algorithm: skf_pso to Chain\(skf, pso\)")[0] < 0
 
 
-@answer("study_statistics")
+@answer("benchmarks/study_statistics")
 def intervals_mostly_hold_and_a_clear_lead_is_found(printed):
     coverage = np.concatenate(rows(printed, "normal|exponential|lognormal|equal"))
     assert len(coverage) == 21
@@ -124,13 +124,13 @@ def prints_an_algorithm_that_can_be_pasted_and_cma_es_beats_skf(printed):
     assert row(printed, "algorithm: skf to cma_es")[0] < 0
 
 
-@answer("benchmark/classes")
+@answer("benchmarks/classes")
 def the_model_helps_on_a_bowl_with_small_ripples(printed):
     with_model, without_model, _ = row(printed, "rugged: Griewank +5 d")
     assert 0 < with_model < without_model / 3
 
 
-@answer("benchmark/constrained")
+@answer("benchmarks/constrained")
 def the_model_and_slsqp_solve_a_smooth_problem_in_few_points(printed):
     if not HAS_PYGMO:
         assert printed.startswith("Skipped")
@@ -141,20 +141,20 @@ def the_model_and_slsqp_solve_a_smooth_problem_in_few_points(printed):
         assert 3 < points < 250
 
 
-@answer("benchmark/equalities")
+@answer("benchmarks/equalities")
 def the_rules_solve_what_is_not_solved_without_them(printed):
     all_three, _, _, none = np.sum(rows(printed, "g11|sphere"), axis=0)
     assert all_three > none
 
 
-@answer("benchmark/few_evaluations")
+@answer("benchmarks/few_evaluations")
 def methods_with_a_quadratic_model_solve_a_sphere_at_once(printed):
     errors = printed.partition("Errors from a good start")[2]
     assert max(row(errors, "auto"), row(errors, "COBYQA")) < 1e-6 < row(errors, "pycma")
     assert row(printed, "3 d tuned on auto").sum() == approx(1 + 2 + 3 + 4)
 
 
-@answer("benchmark/mixed")
+@answer("benchmarks/mixed")
 def no_value_is_below_the_optimum_and_the_scores_match_the_values(printed):
     table = rows(printed, "regression|bowl|branches|valley|ring")
     assert len(table) == 5
@@ -164,21 +164,21 @@ def no_value_is_below_the_optimum_and_the_scores_match_the_values(printed):
         assert ours == tpe or (wins, losses) == (ours < tpe, ours > tpe)
 
 
-@answer("benchmark/nist")
+@answer("benchmarks/nist")
 def the_sample_is_solved_by_the_kalman_update_with_the_certified_errors(printed):
     assert rows(printed, "global_fit")[-1].tolist() == [50, 100]
     assert row(printed, "no kalman_inversion")[1] == 0
     assert row(printed, "sample")[-1] < 0.1  # in per cent
 
 
-@answer("benchmark/noise")
+@answer("benchmarks/noise")
 def the_interval_mostly_holds_the_true_value(printed):
     covered, _, mean_miss = row(printed, "100")
     assert covered > 85
     assert abs(mean_miss) < 0.5  # in standard errors; the luckiest value would miss by several
 
 
-@answer("benchmark/quality")
+@answer("benchmarks/quality")
 def the_default_leads_at_a_tiny_budget_through_its_model(printed):
     among_peers, in_the_catalogue = (it[0] for it in rows(printed, "auto"))
     assert among_peers < row(printed, "scipy DE")[0]
@@ -188,7 +188,7 @@ def the_default_leads_at_a_tiny_budget_through_its_model(printed):
     assert with_model < without_model
 
 
-@answer("benchmark/tuning")
+@answer("benchmarks/tuning")
 def every_winner_is_judged_on_the_same_runs(printed):
     tables = [np.array(rows(printed, method)) for method in ("tune", "TPE", "random search")]
     assert all(len(table) == 2 and np.isfinite(table).all() for table in tables)
@@ -196,14 +196,14 @@ def every_winner_is_judged_on_the_same_runs(printed):
     assert_allclose(tables[1], tables[2])
 
 
-@answer("reproduce/cma_es")
+@answer("reproductions/cma_es")
 def cma_es_needs_about_as_many_evaluations_as_pycma(printed):
     for function in ("sphere", "rotated ellipsoid"):
         ours, _, _, theirs, *_ = row(printed, f"{function}, d = 2")
         assert 1 / 2 < ours / theirs < 2
 
 
-@answer("reproduce/partners")
+@answer("reproductions/partners")
 def only_gwo_depends_on_where_the_origin_lies(printed):
     centred, far = row(printed, "sphere, centred"), row(printed, "sphere, translated by 10 widths")
     assert far[0] > 3 * centred[0]
@@ -213,7 +213,7 @@ def only_gwo_depends_on_where_the_origin_lies(printed):
 # Times vary, so the checks of the timing scripts look only at counts and at arithmetic.
 
 
-@answer("speed")
+@answer("benchmarks/speed")
 def the_times_add_up_and_the_history_is_thinned(printed):
     assert np.isfinite(numbers(printed)).all()
     assert re.search(r"F2 in 10-d: the default \d", printed)  # it reaches the target
@@ -224,7 +224,7 @@ def the_times_add_up_and_the_history_is_thinned(printed):
     assert 0 < row(printed, "history of")[-1] <= 2048
 
 
-@answer("speed_cec")
+@answer("benchmarks/speed_cec")
 def each_ratio_is_that_of_its_two_times(printed):
     if not HAS_PYGMO:
         assert "without pygmo" in printed
@@ -233,6 +233,6 @@ def each_ratio_is_that_of_its_two_times(printed):
     assert_allclose(ratios, theirs / ours, rtol=0.2, atol=1)
 
 
-@answer("speed_studies")
+@answer("benchmarks/speed_studies")
 def every_stored_run_is_loaded(printed):
     assert len(rows(printed, "40 runs in")) == 2  # 2 runs of 10 algorithms, under 2 names

@@ -1,6 +1,6 @@
 """Set the default beside `ensemble_kalman_swarm` on kinds of problem that a model could harm.
 
-python examples/benchmark/classes.py [--quick] [--runs N]
+python examples/benchmarks/classes.py [--quick] [--runs N]
 """
 
 import argparse

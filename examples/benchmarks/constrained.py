@@ -4,7 +4,7 @@ A run is solved once it has tried a point that is feasible, with equalities met 
 1e-4 of the best known value. It may try 20,000 points. Every distinct point at which the objective
 or a constraint is called counts, finite differences too. The problems are pygmo's.
 
-    python examples/benchmark/constrained.py [--quick] [--runs N] [--problems N ...] [--only NAME]
+    python examples/benchmarks/constrained.py [--quick] [--runs N] [--problems N ...] [--only NAME]
 """
 
 import argparse

@@ -3,7 +3,7 @@
 The problems are CEC2006's four with equalities, from pygmo, and four with known solutions. A run is
 solved as in constrained.py: by a feasible point within 1e-4 of the best value, in 20,000 points.
 
-    python examples/benchmark/equalities.py [--quick] [--runs N] [recipe ...]
+    python examples/benchmarks/equalities.py [--quick] [--runs N] [recipe ...]
 """
 
 import argparse

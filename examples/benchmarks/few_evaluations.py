@@ -3,7 +3,7 @@
 Needs the `bench` extra. Nearly all the time is the peers'; the same command resumes. The local
 model was tuned on the odd-numbered functions alone.
 
-    python examples/benchmark/few_evaluations.py [--quick] [--instances N] [--out FOLDER]
+    python examples/benchmarks/few_evaluations.py [--quick] [--instances N] [--out FOLDER]
 """
 
 import argparse

@@ -3,7 +3,7 @@
 FOLDER holds NIST's .dat files; without it, ten fits of our own are used. regressions.py says
 what the boxes are, and what counts as solved. The section `sums` needs the `bench` extra.
 
-    python examples/benchmark/nist.py [--quick] [--runs N] [--folder FOLDER] [section ...]
+    python examples/benchmarks/nist.py [--quick] [--runs N] [--folder FOLDER] [section ...]
 """
 
 import argparse

@@ -3,7 +3,7 @@
 The problems have 10 variables in ±5, and are shifted and rotated anew for each run. Every method
 is scored by the true value at the point that it recommends. Needs the `bench` extra.
 
-    python examples/benchmark/noise.py [--quick] [--runs N] [section ...]
+    python examples/benchmarks/noise.py [--quick] [--runs N] [section ...]
 """
 
 import argparse

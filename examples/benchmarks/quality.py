@@ -3,7 +3,7 @@
 Needs the `bench` extra. It takes about two hours on one core, much of it pycma's; the same
 command resumes. The default was tuned on the odd-numbered functions alone.
 
-    python examples/benchmark/quality.py [--quick] [--jobs N] [--runs N] [--out DIR] [section ...]
+    python examples/benchmarks/quality.py [--quick] [--jobs N] [--runs N] [--out DIR] [section ...]
 """
 
 import argparse

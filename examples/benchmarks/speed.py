@@ -3,7 +3,7 @@
 The peers come with the `bench` extra, pygmo on Linux only; one that is missing is left out.
 Contestants take turns after a warm-up, and each one's best time counts.
 
-    python examples/speed.py [--quick] [section ...]
+    python examples/benchmarks/speed.py [--quick] [section ...]
 """
 
 import argparse

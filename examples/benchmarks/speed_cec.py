@@ -1,6 +1,6 @@
 """Time the CEC2014 suite beside pygmo's C++ one: batches of 100 points at d = 50, one thread.
 
-python examples/speed_cec.py [--quick]
+python examples/benchmarks/speed_cec.py [--quick]
 """
 
 import argparse

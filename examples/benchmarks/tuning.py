@@ -1,6 +1,6 @@
 """Set `tune` beside random search and Optuna's TPE, over the same space and at equal runs.
 
-python examples/benchmark/tuning.py [--quick] [--repeats N] [--only NAME] [--jobs N]
+python examples/benchmarks/tuning.py [--quick] [--repeats N] [--only NAME] [--jobs N]
 
 The rivals spend all of their runs on searching, and `tune` three quarters of them. Each method's
 winner is then judged on seeds that no search used.

@@ -17,7 +17,7 @@ from kalmanswarm.estimators import _belief, _ensemble
 @pytest.fixture
 def comparison(monkeypatch):
     pytest.importorskip("cma")
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "reproduce")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "reproductions")
     return importlib.import_module("cma_es")
 
 

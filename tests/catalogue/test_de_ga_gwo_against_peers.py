@@ -13,7 +13,7 @@ LEVEL = 0.002  # about 3% for the 15 comparisons together
 
 @pytest.fixture
 def protocol(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples" / "reproduce")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "reproductions")
     return importlib.import_module("partners").Protocol(runs=16, dim=5, size=24, iterations=20)
 
 

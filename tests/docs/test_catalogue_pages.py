@@ -11,7 +11,7 @@ from mkdocs.utils.meta import get_data
 
 import kalmanswarm as ks
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 every_recipe = pytest.mark.parametrize("name", ks.catalogue.names())
 
 

@@ -16,7 +16,7 @@ from mkdocs.exceptions import Abort
 
 import kalmanswarm as ks
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from example_answers import ANSWERS, CHECKED_ELSEWHERE
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EXAMPLES = {
     path.relative_to(ROOT / "examples").with_suffix("").as_posix(): path
     for path in sorted(ROOT.glob("examples/**/*.py"))
@@ -73,11 +73,11 @@ def test_each_check_has_its_example_and_those_elsewhere_exist():
 def test_timing_leaves_out_what_macos_and_windows_lack(monkeypatch, capsys):
     for module in ("pygmo", "resource", "pyswarms", "pymoo", "fcmaes", "modcma"):
         monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.syspath_prepend(ROOT / "examples")
-    speed = runpy.run_path(str(ROOT / "examples/speed.py"))
+    monkeypatch.syspath_prepend(ROOT / "examples/benchmarks")
+    speed = runpy.run_path(str(ROOT / "examples/benchmarks/speed.py"))
     for section in ("cpp", "pso", "memory"):
         speed[section](quick=True)
-    runpy.run_path(str(ROOT / "examples/speed_cec.py"))["main"](quick=True)
+    runpy.run_path(str(ROOT / "examples/benchmarks/speed_cec.py"))["main"](quick=True)
     printed = capsys.readouterr().out
     for words in ("pygmo is left out", "memory is left out", "history of", "without pygmo"):
         assert words in printed

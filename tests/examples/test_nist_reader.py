@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-READER = runpy.run_path(str(Path(__file__).parents[1] / "examples/benchmark/regressions.py"))
+READER = runpy.run_path(str(Path(__file__).parents[2] / "examples/benchmarks/regressions.py"))
 
 
 def test_a_file_is_read(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 
 @pytest.fixture
 def script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples" / "reproduce")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples" / "reproductions")
     return importlib.import_module
 
 

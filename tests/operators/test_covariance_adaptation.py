@@ -190,7 +190,7 @@ def test_sizes_from_the_budget_keep_to_their_limits():
 
 def test_the_benchmark_bounds_pycma_as_pycma_itself_would():
     cma = pytest.importorskip("cma")
-    peers = runpy.run_path(str(Path(__file__).parents[2] / "examples/benchmark/peers.py"))
+    peers = runpy.run_path(str(Path(__file__).parents[2] / "examples/benchmarks/peers.py"))
     bounds = np.array([[-100.0, 100.0], [-5.0, 5.0], [0.0, 3.0]])
     points = np.random.default_rng(0).normal(size=(300, 3)) * [200, 10, 3]
     theirs = cma.BoundTransform(list(bounds.T))

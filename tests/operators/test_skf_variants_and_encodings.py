@@ -201,7 +201,7 @@ def test_real_recipes_beat_blind_search_by_far(name):
 
 
 def test_knapsack_against_the_exact_optimum():
-    example = SimpleNamespace(**runpy.run_path(Path(__file__).parents[1] / "examples/knapsack.py"))
+    example = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "examples/knapsack.py"))
     fits = LinearConstraint(example.weights, ub=example.capacity)
     optimum = -milp(-example.worths, constraints=fits, integrality=1, bounds=Bounds(0, 1)).fun
     assert example.exact_optimum() == round(optimum)
