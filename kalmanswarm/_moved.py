@@ -18,6 +18,25 @@ _MOVED = {
     "_running.optimizer": "_api.optimizer",
     "_running.scipy_method": "_api.scipy_method",
     "_teams": "hybrids._base",
+    "catalogue._binary": "catalogue._binary_skf",
+    "catalogue._fits": "catalogue._least_squares",
+    "catalogue._local": "catalogue._local_model",
+    "estimators._anchor": "estimators._warm_start",
+    "estimators._belief": "estimators._cma_es_update",
+    "estimators._crossovers": "estimators._de_crossovers",
+    "estimators._descent": "estimators._levenberg_marquardt",
+    "estimators._ensemble": "estimators._cma_es",
+    "estimators._fold": "estimators._cma_es_bounds",
+    "estimators._gains": "estimators._skf",
+    "estimators._heuristic": "estimators._heuristic_kalman",
+    "estimators._inversion": "estimators._kalman_inversion",
+    "estimators._local.beginning": "estimators._local.initial_design",
+    "estimators._success": "estimators._shade",
+    # These were split into several modules, all of whose recipes the catalogue has.
+    "catalogue._ensembles": "catalogue",
+    "catalogue._partners": "catalogue",
+    "catalogue._simulated": "catalogue",
+    "catalogue._swarms": "catalogue",
 }
 
 

@@ -6,29 +6,30 @@ returns an `Algorithm` or a hybrid to give to `minimize`.
 
 from kalmanswarm._util.recipes import RECIPES
 from kalmanswarm.catalogue._auto import auto
-from kalmanswarm.catalogue._binary import angle_modulated_skf, binary_skf, distance_evaluated_skf
-from kalmanswarm.catalogue._ensembles import cma_es, ensemble_kalman_swarm, lshade
-from kalmanswarm.catalogue._fits import global_fit, kalman_inversion
-from kalmanswarm.catalogue._local import local_model
-from kalmanswarm.catalogue._partners import de, ga, gwo
-from kalmanswarm.catalogue._simulated import (
+from kalmanswarm.catalogue._binary_skf import (
+    angle_modulated_skf,
+    binary_skf,
+    distance_evaluated_skf,
+)
+from kalmanswarm.catalogue._cma_es import cma_es, ensemble_kalman_swarm
+from kalmanswarm.catalogue._de import de
+from kalmanswarm.catalogue._ga import ga
+from kalmanswarm.catalogue._gwo import gwo
+from kalmanswarm.catalogue._heuristic_kalman import heuristic_kalman
+from kalmanswarm.catalogue._kalman_swarms import kswarm, linkswarm
+from kalmanswarm.catalogue._least_squares import global_fit, kalman_inversion
+from kalmanswarm.catalogue._local_model import local_model
+from kalmanswarm.catalogue._lshade import lshade
+from kalmanswarm.catalogue._pfo import adaptive_pfo, pfo
+from kalmanswarm.catalogue._pso import constriction_pso, damped_pso, pso
+from kalmanswarm.catalogue._skf import (
     asynchronous_skf,
-    heuristic_kalman,
     opposition_skf,
     parameterless_skf,
     single_solution_skf,
     skf,
     skf_gsa,
     skf_pso,
-)
-from kalmanswarm.catalogue._swarms import (
-    adaptive_pfo,
-    constriction_pso,
-    damped_pso,
-    kswarm,
-    linkswarm,
-    pfo,
-    pso,
 )
 
 __all__ = [

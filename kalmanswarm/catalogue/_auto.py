@@ -4,8 +4,9 @@ import functools
 
 from kalmanswarm.acceptance import IfBetter
 from kalmanswarm.algorithm import Algorithm
-from kalmanswarm.catalogue._ensembles import ensemble_kalman_swarm, lshade
-from kalmanswarm.catalogue._local import local_model
+from kalmanswarm.catalogue._cma_es import ensemble_kalman_swarm
+from kalmanswarm.catalogue._local_model import local_model
+from kalmanswarm.catalogue._lshade import lshade
 from kalmanswarm.estimators import CovarianceAdaptation, Crossover, SuccessGain
 from kalmanswarm.hybrids import Chain, Select, When
 from kalmanswarm.hybrids._base import Hybrid

@@ -1,7 +1,7 @@
 """Variants of the simulated Kalman filter for bit strings. Each is `skf` with an encoding."""
 
 from kalmanswarm.algorithm import Algorithm
-from kalmanswarm.catalogue._simulated import skf
+from kalmanswarm.catalogue._skf import skf
 from kalmanswarm.encodings import AngleModulation, FlipByDistance, FlipByStep
 
 

@@ -1,18 +1,14 @@
-"""The usual partners in a hybrid: differential evolution, a genetic algorithm and grey wolves."""
+"""Classic differential evolution."""
 
 from kalmanswarm._util.checks import choice, number
-from kalmanswarm.acceptance import Fittest, IfBetter
+from kalmanswarm.acceptance import IfBetter
 from kalmanswarm.algorithm import Algorithm
-from kalmanswarm.boundaries import Clip
 from kalmanswarm.estimators import (
     BinomialCrossover,
     ExponentialCrossover,
-    PolynomialMutation,
-    SimulatedBinary,
 )
-from kalmanswarm.measurements import AroundLeaders, Mate, Predicted, TowardsBest
-from kalmanswarm.predictors import Mutant, Tournament
-from kalmanswarm.schedules import Linear
+from kalmanswarm.measurements import Predicted, TowardsBest
+from kalmanswarm.predictors import Mutant
 from kalmanswarm.sizes import PerDimension, SizeRule
 
 _STRATEGIES = tuple(
@@ -61,61 +57,4 @@ def de(
         measurement=TowardsBest(pull) if pull else Predicted(),
         estimator=crossover(rate=cr),
         acceptance=IfBetter(),
-    )
-
-
-def ga(size: int | SizeRule = 100) -> Algorithm:
-    """A real-coded genetic algorithm (GA), for separable functions with many local minima.
-
-    Tournament selection chooses two parents for each child. The child is made by simulated binary
-    crossover (SBX) and polynomial mutation. The better half of the old population and the children
-    together survives.
-
-    The two operators are those of Deb and his co-authors, in our reading, with pymoo's settings.
-
-    Args:
-        size: The population size, which is also the number of children in each generation.
-
-    Examples:
-        >>> import kalmanswarm as ks
-        >>> problem = ks.problems.rastrigin(5).shifted(seed=0)
-        >>> algorithm = ks.catalogue.ga()
-        >>> ks.minimize(problem, algorithm=algorithm, max_evals=20_000, seed=0).fun < 0.1
-        True
-    """
-    return Algorithm(
-        size=size,
-        predictor=Tournament(entrants=2),
-        measurement=Mate(entrants=2),
-        estimator=PolynomialMutation(SimulatedBinary(index=15), index=20),
-        acceptance=Fittest(),
-    )
-
-
-def gwo(size: int | SizeRule = 30, jitter: float = 1.0) -> Algorithm:
-    """The grey wolf optimiser (GWO), a swarm method that is biased towards the origin.
-
-    The three best points so far are the leaders. A particle at x computes L − A |C L − x| for each
-    leader L, and moves to the mean of the three results. The random coefficient A is uniform
-    between −a and a, where a falls from 2 to 0 over the run. C is uniform within 1 ± `jitter`.
-
-    The method is that of Mirjalili, Mirjalili and Lewis, in our reading of their program.
-
-    Args:
-        size: The number of particles, or wolves.
-        jitter: How far the coefficient C may be from 1. The published method has 1. A value of 0
-            removes the bias towards the origin.
-
-    Examples:
-        >>> import kalmanswarm as ks
-        >>> centred = ks.problems.sphere(10)
-        >>> for problem in (centred, centred.shifted(seed=0)):
-        ...     print(ks.minimize(problem, algorithm="gwo", max_evals=10_000, seed=0).fun < 1e-20)
-        True
-        False
-    """
-    return Algorithm(
-        size=size,
-        measurement=AroundLeaders(leaders=3, reach=Linear(2, 0), jitter=jitter),
-        boundary=Clip(),
     )

@@ -2,7 +2,7 @@
 
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.boundaries import Clip
-from kalmanswarm.catalogue._ensembles import lshade
+from kalmanswarm.catalogue._lshade import lshade
 from kalmanswarm.equalities import Unaided
 from kalmanswarm.estimators import KalmanInversion
 from kalmanswarm.hybrids import Chain

@@ -1,13 +1,9 @@
-"""Particle swarms, Kalman swarms and particle filters."""
+"""Particle swarm optimisation."""
 
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.boundaries import Reflect
-from kalmanswarm.estimators import FullKalman, WeightedVector
-from kalmanswarm.likelihoods import AdaptiveBoltzmann, Boltzmann
-from kalmanswarm.measurements import NeighborhoodBest
-from kalmanswarm.predictors import ConstantVelocity, Noisy, PSOMove
-from kalmanswarm.resamplers import Systematic
-from kalmanswarm.schedules import Linear, Schedule, Step
+from kalmanswarm.predictors import PSOMove
+from kalmanswarm.schedules import Linear, Schedule
 
 
 def pso(size: int = 100, inertia: float | Schedule = Linear(0.9, 0.1)) -> Algorithm:
@@ -88,118 +84,3 @@ def damped_pso(
     """
     move = PSOMove.constricted(damping=damping, speed_limit=speed_limit)
     return Algorithm(size=size, predictor=move, asynchronous=True)
-
-
-def kswarm(size: int = 20, scale: float = 3e-3, prior: str = "initial") -> Algorithm:
-    """Monson and Seppi's Kalman swarm (KSwarm), in which a Kalman filter moves each particle.
-
-    The filter of a particle at x tracks a position and a velocity. It observes the point
-    x + φ (g − x), where g is the global best and φ is uniform in [0, 2). The particle then moves to
-    a random point around the position that the filter predicts next.
-
-    Args:
-        size: The number of particles.
-        scale: The size of the filter's noise. Each variance is `scale` times the variable's range.
-            The paper gives no value, so we fitted the default to a published result.
-        prior: Where each filter's estimate starts: `"initial"` for its particle's initial position
-            and velocity, or `"zero"` for the origin.
-
-    Examples:
-        >>> import kalmanswarm as ks
-        >>> problem = ks.problems.sphere(3)
-        >>> algorithm = ks.catalogue.kswarm()
-        >>> ks.minimize(problem, algorithm=algorithm, max_iter=200, seed=0).fun < 0.1
-        True
-    """
-    return Algorithm(
-        size=size,
-        measurement=NeighborhoodBest(overshoot=True),
-        estimator=FullKalman(scale=scale, prior=prior),
-        initial_speed=0.5,
-    )
-
-
-def linkswarm(
-    size: int = 20, weight: float = 0.45, variance: float = 0.6, per_coordinate: bool = False
-) -> Algorithm:
-    """Monson and Seppi's linear Kalman swarm (LinkSwarm), a simplified `kswarm` without a filter.
-
-    A particle's next step is a weighted average of its previous step and the vector to the global
-    best. Directions and lengths are averaged separately, and noise is added to the direction.
-
-    Args:
-        size: The number of particles.
-        weight: The weight α of the previous step, from 0 to 1.
-        variance: The total variance σ² of the noise in the step's direction.
-        per_coordinate: Whether each of the d coordinates gets the whole variance σ², as the paper
-            prints it. By default each gets σ² / d.
-
-    Examples:
-        >>> import kalmanswarm as ks
-        >>> problem = ks.problems.sphere(3)
-        >>> algorithm = ks.catalogue.linkswarm()
-        >>> ks.minimize(problem, algorithm=algorithm, max_iter=200, seed=0).fun < 1e-3
-        True
-    """
-    return Algorithm(
-        size=size,
-        predictor=ConstantVelocity(),
-        measurement=NeighborhoodBest(),
-        estimator=WeightedVector(weight, variance, per_coordinate),
-        boundary=Reflect(),  # a redraw lengthens the next steps, and the swarm may never settle
-        initial_speed=0.5,
-    )
-
-
-def pfo(
-    size: int = 100,
-    temperature: float | Schedule = 10.0,
-    variance: float | Schedule = Step(1e-3, 1e-5, after=100),
-) -> Algorithm:
-    """Particle filter optimisation (PFO) of Ji et al., a particle swarm with resampling.
-
-    Each particle makes a PSO move with added noise. The swarm is then resampled with the weights
-    exp(−f / τ), where f is a particle's objective value and τ is the temperature, so that good
-    particles are copied and bad ones disappear.
-
-    We could not reproduce the paper's results. Prefer `adaptive_pfo`.
-
-    Args:
-        size: The number of particles.
-        temperature: The temperature τ, in the units of the objective. A lower value favours the
-            best particles more strongly.
-        variance: The variance γ of the noise that is added to each position and velocity.
-
-    Examples:
-        >>> import kalmanswarm as ks
-        >>> problem = ks.problems.sphere(3)
-        >>> algorithm = ks.catalogue.pfo(temperature=1000)
-        >>> ks.minimize(problem, algorithm=algorithm, max_iter=200, seed=0).fun < 1e-2
-        True
-    """
-    return Algorithm(
-        size=size,
-        predictor=Noisy(PSOMove(inertia=0.5, cognitive=2.05, social=2.05), variance),
-        resampler=Systematic(Boltzmann(temperature)),
-    )
-
-
-def adaptive_pfo(size: int = 100, share: float = 0.5) -> Algorithm:
-    """Our variant of particle filter optimisation (`pfo`), which sets its own temperature.
-
-    In each iteration, the temperature is chosen so that the resampling weights w have the effective
-    sample size (Σ w)² / Σ w² = share · size. The scale of the objective then does not matter.
-
-    Args:
-        size: The number of particles.
-        share: The effective sample size to aim for, as a share of the swarm. A smaller value
-            favours the best particles more strongly.
-
-    Examples:
-        >>> import kalmanswarm as ks
-        >>> problem = ks.problems.sphere(3)
-        >>> algorithm = ks.catalogue.adaptive_pfo()
-        >>> ks.minimize(problem, algorithm=algorithm, max_iter=200, seed=0).fun < 1e-3
-        True
-    """
-    return pfo(size).replace(resampler=Systematic(AdaptiveBoltzmann(share)))

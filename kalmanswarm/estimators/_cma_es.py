@@ -1,4 +1,4 @@
-"""CMA-ES: its sampling, warm starts and handling of noise. `_belief` has its update."""
+"""CMA-ES: its sampling, warm starts and handling of noise. `_cma_es_update` has its update."""
 
 import math
 from typing import Any
@@ -10,9 +10,9 @@ from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_summing_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, fits, flag, number, setting
-from kalmanswarm.estimators._anchor import Anchor, is_within_reach, spread_about_best
-from kalmanswarm.estimators._belief import BELIEF, start_belief, update_belief
-from kalmanswarm.estimators._fold import place, unfold
+from kalmanswarm.estimators._cma_es_bounds import place, unfold
+from kalmanswarm.estimators._cma_es_update import BELIEF, start_belief, update_belief
+from kalmanswarm.estimators._warm_start import Anchor, is_within_reach, spread_about_best
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 

@@ -7,7 +7,7 @@ from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import instance, number, setting
-from kalmanswarm.estimators._gains import Measured
+from kalmanswarm.estimators._skf import Measured
 from kalmanswarm.operators import Estimator, conform
 from kalmanswarm.schedules import Schedule, current, scheduled
 from kalmanswarm.swarm import Memory, Swarm

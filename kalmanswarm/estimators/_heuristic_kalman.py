@@ -9,7 +9,7 @@ from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import kernel, lean_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import number, setting
-from kalmanswarm.estimators._anchor import Anchor, is_within_reach, spread_about_best
+from kalmanswarm.estimators._warm_start import Anchor, is_within_reach, spread_about_best
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 

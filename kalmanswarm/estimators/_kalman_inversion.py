@@ -8,7 +8,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, flag, number, setting
-from kalmanswarm.estimators._descent import Descent
+from kalmanswarm.estimators._levenberg_marquardt import Descent
 from kalmanswarm.estimators._linear_model import outputs_of
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm

@@ -11,7 +11,7 @@ from runs import checked_run
 from scipy import stats
 
 import kalmanswarm as ks
-from kalmanswarm.estimators import _belief, _ensemble
+from kalmanswarm.estimators import _cma_es_update, _ensemble
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def test_the_weights_and_rates_are_pycmas(dim, size):
     cma = pytest.importorskip("cma")
     options = {"popsize": size, "verbose": -9, "seed": np.nan}
     peer = cma.CMAEvolutionStrategy(np.ones(dim), 1, options)
-    weights, (step, shape, scales), mass = _belief._constants(size, dim, False, True)
+    weights, (step, shape, scales), mass = _cma_es_update._constants(size, dim, False, True)
     sigma, rates = peer.adapt_sigma, peer.sp
     assert_allclose(step[:2], [sigma.cs, sigma.cs / sigma.damps])
     assert_allclose([*shape[:2], mass], [rates.cc, rates.c1, rates.weights.mueff])
@@ -63,7 +63,7 @@ def test_it_stays_sane_long_after_it_has_converged(fun, size):
     while not optimizer.done:
         optimizer.tell(fun(optimizer.ask()))
     belief = optimizer._run.machine.loop.memories["estimator"]
-    assert all(np.isfinite(getattr(belief, name)).all() for name in _belief.BELIEF)
+    assert all(np.isfinite(getattr(belief, name)).all() for name in _cma_es_update.BELIEF)
     assert (belief.scales > 0).all()
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, rosen
 
 import kalmanswarm as ks
 from kalmanswarm._solvers.population.arrivals import admit
-from kalmanswarm.estimators._fold import place, unfold
+from kalmanswarm.estimators._cma_es_bounds import place, unfold
 
 BELIEF = "ensemble_kalman_swarm"
 

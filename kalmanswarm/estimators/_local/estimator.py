@@ -8,7 +8,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, flag, number, setting
-from kalmanswarm.estimators._local.beginning import design, first_frame, spread_of
+from kalmanswarm.estimators._local.initial_design import design, first_frame, spread_of
 from kalmanswarm.estimators._local.merit import Merit
 from kalmanswarm.estimators._local.quadratics import Quadratics
 from kalmanswarm.estimators._local.search import Search
