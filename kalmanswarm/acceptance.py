@@ -79,12 +79,12 @@ class Fittest(Survival):
 
     def survivors(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> Indices:
         ranking = np.concatenate([outcome.values, outcome.origin_values]).argsort(kind="stable")
-        return _seat(ranking)
+        return _assign_rows(ranking)
 
 
 @kernel
-def _seat(ranking: Indices) -> Indices:
-    """Who takes each row, given a ranking in which children are numbered before parents."""
+def _assign_rows(ranking: Indices) -> Indices:
+    """The survivor for each row, from a ranking that numbers children before parents."""
     size = len(ranking) // 2
     survives, rows, spare = np.zeros(2 * size, np.bool_), np.empty(size, np.int64), 0
     for k in range(size):

@@ -19,7 +19,7 @@ __all__ = ["Clip", "Midpoint", "Redraw", "Reflect"]
 
 
 class _RowByRow(Boundary):
-    """A rule that saves time by skipping the rows that are inside, and the engine's own check."""
+    """A rule that saves time by skipping the rows that are inside, and the solver's own check."""
 
     __slots__ = ()
 

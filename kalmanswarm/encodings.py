@@ -103,7 +103,7 @@ class FlipByDistance(Encoding):
         return np.full(variables, -self.reach), np.full(variables, self.reach)
 
     def decode(self, swarm: Swarm, candidates: Floats, memory: Memory, rng: Random) -> Floats:
-        if swarm.best_value == math.inf:  # there is no best to be far from yet
+        if swarm.best_value == math.inf:  # there is no best position yet
             bits = candidates > 0
         else:
             flips = rng.uniforms(swarm.shape) < np.tanh(abs(candidates - swarm.best) / 2)

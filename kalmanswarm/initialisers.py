@@ -1,6 +1,6 @@
 """Initialisers, which place the particles of a new population.
 
-Each returns points in the unit cube, and the engine scales them to the bounds.
+Each returns points in the unit cube, and the solver scales them to the bounds.
 """
 
 import attrs

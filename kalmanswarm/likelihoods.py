@@ -56,7 +56,7 @@ class Gaussian(Likelihood):
 @kernel
 def _gaussian(values: Floats, optimal_value: float, temperature: float) -> Floats:
     misses = np.abs(values - optimal_value)
-    # Less the nearest one's square, so that at least that one does not overflow.
+    # Subtract the smallest square, so that at least one weight does not overflow.
     return _boltzmann(misses, 1.0, temperature) * (0.5 * misses + 0.5 * misses.min()) * 2
 
 

@@ -318,19 +318,19 @@ class AroundLeaders(Measurement):
         memory.values = np.full(self.leaders, np.inf)
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
-        _promote(memory.positions, memory.values, outcome.candidates, outcome.values)
+        _update_leaders(memory.positions, memory.values, outcome.candidates, outcome.values)
 
     def adopt(self, swarm: Swarm, known: Known, memory: Memory, rng: Random) -> None:
-        _promote(memory.positions, memory.values, known.x, known.values)
+        _update_leaders(memory.positions, memory.values, known.x, known.values)
 
     def measure(self, swarm: Swarm, prediction: Floats, memory: Memory, rng: Random) -> Floats:
         if swarm.rerankings != getattr(memory, "rerankings", 0):  # older values no longer compare
             memory.rerankings = swarm.rerankings
             memory.positions[0], memory.values[:] = swarm.best, np.inf
             memory.values[0] = swarm.best_value
-        # `learn` sees neither a new swarm nor, in time, the rows that moved asynchronously.
+        # `learn` misses a new swarm's first values, and sees asynchronous moves too late.
         whole, (size, dim) = swarm.whole, swarm.shape
-        found = max(_promote(memory.positions, memory.values, whole.x, whole.values), 1)
+        found = max(_update_leaders(memory.positions, memory.values, whole.x, whole.values), 1)
         observation, draws = np.zeros(swarm.shape), rng.uniforms((size, found, 2, dim))
         reach = current(self.reach, swarm)
         _encircle(observation, prediction, memory.positions, reach, self.jitter, draws)
@@ -338,7 +338,7 @@ class AroundLeaders(Measurement):
 
 
 @lean_kernel
-def _promote(leaders: Floats, scores: Floats, x: Floats, values: Floats) -> int:
+def _update_leaders(leaders: Floats, scores: Floats, x: Floats, values: Floats) -> int:
     """Put better points among the leaders, who are kept best first. Return how many there are."""
     for i in range(len(x)):
         if values[i] < scores[-1] and not _is_leader(leaders, scores, x[i]):

@@ -41,7 +41,7 @@ _FLOAT = np.dtype(np.float64)
 
 
 class Operator(ABC):  # noqa: B024 (each role adds its abstract method)
-    """The base of all operators. Its methods are optional hooks, which the engine calls.
+    """The base of all operators. Its methods are optional hooks, which the solver calls.
 
     Attributes:
         reads_outputs: Set it to True in a subclass, without an annotation, if the operator
@@ -91,7 +91,7 @@ class Operator(ABC):  # noqa: B024 (each role adds its abstract method)
         return (attributes or {}) | (slots or {})
 
     def parts(self) -> dict[str, "Operator"]:
-        """The operators among its settings. The engine calls their hooks too."""
+        """The operators among its settings. The solver calls their hooks too."""
         return operators_among(self.settings())
 
     def replace(self, **changes: Any) -> Self:
@@ -156,14 +156,14 @@ class Boundary(Operator):
     def repair(self, swarm: Swarm, candidates: Floats, memory: Memory, rng: Random) -> Floats:
         """The candidates, brought inside; they may be changed in place.
 
-        It is called only when a coordinate is outside or NaN. The engine clips what is still
+        It is called only when a coordinate is outside or NaN. The solver clips what is still
         outside afterwards, and puts the particle's own coordinate in place of NaN.
         """
 
     def _confine(
         self, swarm: Swarm, points: Floats, box: Floats, memory: Memory, rng: Random
     ) -> Floats:
-        """`points`, or a repaired copy: inside the engine's `box`, whatever `repair` does."""
+        """`points`, or a repaired copy: inside the solver's `box`, whatever `repair` does."""
         if first_outside(points, box, 0) < 0:
             return points
         repaired = conform(self.repair(swarm, points.copy(), memory, rng), swarm.shape, self)
@@ -187,7 +187,7 @@ class EqualityRule(Operator):
         """The candidates, which are in the box, moved towards `swarm.equalities`.
 
         It also gets a new swarm's positions, before they have values. It is not called under an
-        encoding. The engine clips what it returns to the box.
+        encoding. The solver clips what it returns to the box.
         """
 
     def tolerance(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats | None:
@@ -271,7 +271,7 @@ class Initialiser(Operator):
 
     @abstractmethod
     def sample(self, size: int, dim: int, rng: Random) -> Floats:
-        """Points in the unit cube, of shape (size, dim). The engine stretches them to the box."""
+        """Points in the unit cube, of shape (size, dim). The solver stretches them to the box."""
 
 
 class Encoding(Operator):

@@ -1,4 +1,4 @@
-"""What an evaluation gave, in more detail than the one number that ranks it."""
+"""What an evaluation gave, in more detail than its fitness."""
 
 import functools
 from collections.abc import Sequence

@@ -16,7 +16,7 @@ PARTICLE_ARRAYS = ("x", "v", "values", "personal_best", "personal_values")
 
 @attrs.define
 class Status:
-    """What every view of one swarm shares. The engine keeps it up to date."""
+    """The state that all views of one swarm share. The solver keeps it up to date."""
 
     lower: Floats
     upper: Floats
@@ -260,7 +260,7 @@ def reorder(memory: Memory, ancestors: Indices) -> None:
 
 @attrs.frozen(eq=False)
 class Outcome:
-    """What an iteration's candidates scored, a row per particle, for an operator that learns.
+    """An iteration's candidates and their values, a row per particle, as `learn` gets them.
 
     Attributes:
         origins: Where the particles were.

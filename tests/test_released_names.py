@@ -1,4 +1,4 @@
-"""Checkpoints and pickles name private modules, so what they name must outlive a file's renaming."""
+"""Checkpoints and pickles name private modules, so those names must outlive a renaming."""
 
 import pickle
 

@@ -1,4 +1,4 @@
-"""The default."""
+"""The default algorithm, `auto`."""
 
 import functools
 
@@ -35,13 +35,13 @@ def auto(size: int | SizeRule | None = None) -> Hybrid:
     """
     modelled = functools.partial(When, max_dim=40, integers=False)
     general = _long_search(size, model_share=0.15)
-    moderate = _polished(_attempts(size, 400, patience=30), SquareRoot(15))
+    moderate = _then_model(_cma_then_de(size, 400, patience=30), SquareRoot(15))
     swarm = ensemble_kalman_swarm(FromBudget() if size is None else size)
     names, when, members = zip(
-        ("noisy", When(noisy=True), _against_noise(size)),
+        ("noisy", When(noisy=True), _cma_for_noise(size)),
         ("iterations", When(counts_iterations=True), swarm),  # the model has no generations
         ("few", modelled(max_evals_per_dim=60), _model_or_else_cma(size)),
-        ("constrained", modelled(constrained=True), _polished(_lshade(size), SquareRoot(10))),
+        ("constrained", modelled(constrained=True), _then_model(_lshade(size), SquareRoot(10))),
         ("started", modelled(x0=True), _model_first(general)),
         ("moderate", modelled(max_evals_per_dim=1200), moderate),
         ("many", modelled(), _long_search(size, model_share=1 / 150)),
@@ -60,8 +60,8 @@ def _cma(size: int | SizeRule | None) -> Algorithm:
     )
 
 
-def _against_noise(size: int | SizeRule | None) -> Algorithm:
-    """Nothing in it keeps a point for its value, which may have been luck."""
+def _cma_for_noise(size: int | SizeRule | None) -> Algorithm:
+    """CMA-ES without elitism, since noise may have made any one value too low."""
     return Algorithm(
         size=FromBudget(0.55) if size is None else size,
         estimator=CovarianceAdaptation(look_elsewhere=False, against_noise=True),
@@ -72,7 +72,7 @@ def _lshade(size: int | SizeRule | None) -> Algorithm:
     return lshade(FromBudget(0.6) if size is None else size)
 
 
-def _attempts(size: int | SizeRule | None, evaluations: int, patience: int) -> Hybrid:
+def _cma_then_de(size: int | SizeRule | None, evaluations: int, patience: int) -> Hybrid:
     """CMA-ES for up to so many evaluations a dimension, then differential evolution afresh."""
     evolution = _lshade(size).replace(
         predictor=Difference(archive=0, pressure=0.7),
@@ -83,14 +83,14 @@ def _attempts(size: int | SizeRule | None, evaluations: int, patience: int) -> H
     return turns.replace(shares=[PerDimension(evaluations), 1], patience=patience)
 
 
-def _polished(search: Algorithm | Hybrid, share: SizeRule) -> Hybrid:
-    """What the model leaves of its share goes to a further round."""
+def _then_model(search: Algorithm | Hybrid, share: SizeRule) -> Hybrid:
+    """`search`, then `local_model`. Any budget that the model leaves starts another round."""
     return Chain(search, "local_model", names=["search", "model"], shares=[1, share], repeat=True)
 
 
 def _long_search(size: int | SizeRule | None, model_share: float) -> Hybrid:
     """With a share of 1/150, the model's computing time does not outweigh the swarms'."""
-    return _polished(_attempts(size, 2000, patience=100), SquareRoot(10, share=model_share))
+    return _then_model(_cma_then_de(size, 2000, patience=100), SquareRoot(10, share=model_share))
 
 
 def _model_first(general: Hybrid) -> Hybrid:

@@ -10,17 +10,21 @@ from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_summing_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, fits, flag, number, setting
-from kalmanswarm.estimators._cma_es_bounds import place, unfold
-from kalmanswarm.estimators._cma_es_update import BELIEF, start_belief, update_belief
+from kalmanswarm.estimators._cma_es_bounds import map_into_box, unfold
+from kalmanswarm.estimators._cma_es_update import (
+    STATE_NAMES,
+    start_distribution,
+    update_distribution,
+)
 from kalmanswarm.estimators._warm_start import Anchor, is_within_reach, spread_about_best
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 
 _LONGEST_ORTHOGONAL_RUN = 64
 _SETTLED = 1e-5  # a search has settled when its better values agree to within this share
-_LAST_DEPARTURE, _LAST_RETURN = 0.5, 0.85  # shares of the budget, for `look_elsewhere`
+_LATEST_WIDE_START, _LATEST_WIDE_END = 0.5, 0.85  # shares of the budget, for `look_elsewhere`
 _INFEASIBLE = 1e160  # operators see a point that breaks a constraint as a value above this
-_TOLERATED_DOUBT, _WIDENING = 0.12, 0.7  # for `against_noise`
+_TOLERATED_NOISE, _WIDENING = 0.12, 0.7  # for `against_noise`
 
 
 @attrs.frozen
@@ -96,14 +100,14 @@ class CovarianceAdaptation(Estimator):
         return self.settings()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Through the constructor, whose defaults serve for what an older pickle lacks.
+        # The constructor supplies defaults for the settings that an older pickle lacks.
         CovarianceAdaptation.__init__(self, **state)
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:
         dim = swarm.shape[1]
         dense = 1 < dim <= self.dense_up_to
         fits(f"the covariance of {self!r}", dense * dim**2, "lower dense_up_to")
-        start_belief(memory, None, self.spread * (swarm.upper - swarm.lower), dense)
+        start_distribution(memory, None, self.spread * (swarm.upper - swarm.lower), dense)
 
     def adopt(self, swarm: Swarm, known: Known, memory: Memory, rng: Random) -> None:
         if known.values[0] > swarm.best_value:
@@ -123,8 +127,10 @@ class CovarianceAdaptation(Estimator):
             widest = min(widest, float(abs(step / width).max()))
         elif self.look_elsewhere:
             memory.mean = _average(swarm.x, swarm)
-            memory.prior = _put_aside(memory)
-        start_belief(memory, points[0], width * spread_about_best(points / width, widest), dense)
+            memory.prior = _saved_search(memory)
+        start_distribution(
+            memory, points[0], width * spread_about_best(points / width, widest), dense
+        )
         memory.anchor, memory.began_at = Anchor(known.values.item(0)), swarm.iteration
 
     def estimate(
@@ -134,34 +140,34 @@ class CovarianceAdaptation(Estimator):
             memory.mean = _average(observation, swarm)
         if swarm.starts_iteration:
             size, dim = swarm.whole.shape
-            twins = self._twins(size)
-            memory.noise = rng.normals((size - twins, dim))
+            repeats = self._samples_at_mean(size)
+            memory.noise = rng.normals((size - repeats, dim))
             if self.mirrored:
-                _spread_out(memory.noise, np.zeros(size))
-            if twins:
-                memory.noise = np.vstack([memory.noise, np.zeros((twins, dim))])
+                _orthogonalise_and_mirror(memory.noise, np.zeros(size))
+            if repeats:
+                memory.noise = np.vstack([memory.noise, np.zeros((repeats, dim))])
         noise = memory.noise[swarm.rows]
         candidates = noise.dot(memory.root) if len(memory.root) else noise.copy()
-        place(candidates, memory.mean, memory.scales, swarm.lower, swarm.upper)
+        map_into_box(candidates, memory.mean, memory.scales, swarm.lower, swarm.upper)
         return candidates
 
     def _ignores_inputs(self, memory: Memory) -> bool:
         return memory.mean is not None
 
-    def _twins(self, size: int) -> int:
+    def _samples_at_mean(self, size: int) -> int:
         """How many candidates are the mean itself, to measure the noise."""
         return 2 if self.against_noise and size >= 6 else 0
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         kept = vars(memory)  # only a warm start sets anchor, prior and polished
         values = outcome.values
-        if twins := self._twins(len(values)):
-            values, at_mean = values[:-twins], values[-twins:]
-            if kept.get("anchor"):  # its value may have been luck
+        if repeats := self._samples_at_mean(len(values)):
+            values, at_mean = values[:-repeats], values[-repeats:]
+            if kept.get("anchor"):  # noise may have made its value too low
                 memory.anchor.value = at_mean.max()
             else:
                 _widen_against_noise(memory, values, at_mean, swarm.upper - swarm.lower)
-        if kept.get("anchor"):  # a narrower tolerance may have put its value out of reach
+        if kept.get("anchor"):  # a tighter equality tolerance may have raised the best value
             memory.anchor.value = max(memory.anchor.value, swarm.best_value)
         if kept.get("anchor") and (verdict := memory.anchor.judge(values)):
             row, factor = verdict
@@ -171,9 +177,9 @@ class CovarianceAdaptation(Estimator):
         else:
             memory.anchor = None
             if swarm.shape[0] > 1:
-                update_belief(memory, swarm, values, self.mirrored, self.accelerated)
+                update_distribution(memory, swarm, values, self.mirrored, self.accelerated)
         if kept.get("prior") or kept.get("polished"):
-            _change_beliefs(swarm, values, memory)
+            _switch_searches(swarm, values, memory)
 
 
 EnsembleKalman = CovarianceAdaptation  # released programs and checkpoints use this name
@@ -189,16 +195,16 @@ def _widen_against_noise(memory: Memory, values: Floats, at_mean: Floats, width:
     """Widen if many `values` lie between the two `at_mean`. With pure noise, a third do."""
     between = np.mean((at_mean.min() < values) & (values < at_mean.max()))
     memory.doubt = 0.7 * vars(memory).get("doubt", 0.0) + 0.3 * between
-    wider = memory.scales * math.exp(_WIDENING * max(memory.doubt - _TOLERATED_DOUBT, 0))
-    # A distribution as wide as the box would settle on a fold, between two images of the optimum.
+    wider = memory.scales * math.exp(_WIDENING * max(memory.doubt - _TOLERATED_NOISE, 0))
+    # Capped, or the mean could settle on a bound, between two mirror images of the optimum.
     memory.scales = np.maximum(memory.scales, np.minimum(wider, width / 10))
 
 
-def _put_aside(memory: Memory) -> dict[str, Any]:
-    return {name: vars(memory).get(name) for name in (*BELIEF, "anchor")}
+def _saved_search(memory: Memory) -> dict[str, Any]:
+    return {name: vars(memory).get(name) for name in (*STATE_NAMES, "anchor")}
 
 
-def _change_beliefs(swarm: Swarm, values: Floats, memory: Memory) -> None:
+def _switch_searches(swarm: Swarm, values: Floats, memory: Memory) -> None:
     """Switch between the two searches of `look_elsewhere`.
 
     The search that is not running waits in memory: the wide one as `prior`, and the one near the
@@ -209,14 +215,14 @@ def _change_beliefs(swarm: Swarm, values: Floats, memory: Memory) -> None:
     best = swarm.best_value if memory.prior else ranked.item(0)
     has_settled = best < _INFEASIBLE and good - best <= _SETTLED * abs(best)
     if memory.prior:
-        if not has_settled or swarm.progress > _LAST_DEPARTURE:
+        if not has_settled or swarm.progress > _LATEST_WIDE_START:
             return
         other, memory.prior = memory.prior, None
-        memory.polished, memory.to_beat = _put_aside(memory), best
+        memory.polished, memory.to_beat = _saved_search(memory), best
     elif best < memory.to_beat:
         memory.polished = None
         return
-    elif has_settled or swarm.progress > _LAST_RETURN:
+    elif has_settled or swarm.progress > _LATEST_WIDE_END:
         other, memory.polished = memory.polished, None
     else:
         return
@@ -224,7 +230,7 @@ def _change_beliefs(swarm: Swarm, values: Floats, memory: Memory) -> None:
 
 
 @lean_summing_kernel
-def _spread_out(z: Floats, squares: Floats) -> None:
+def _orthogonalise_and_mirror(z: Floats, squares: Floats) -> None:
     """Make the first half of the rows orthogonal, in runs, and the rest their mirror images.
 
     Each row keeps its length, and so is still standard normal. `squares` is zeros to work in.

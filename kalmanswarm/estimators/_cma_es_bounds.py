@@ -5,14 +5,14 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 
-_MARGIN = 1 / 40  # of the width: where the fold into the box is rounded
+_MARGIN = 1 / 40  # of the width: the zone at each bound where the map is a parabola
 
 
 @lean_kernel
-def place(steps: Floats, mean: Floats, scales: Floats, lower: Floats, upper: Floats) -> None:
+def map_into_box(steps: Floats, mean: Floats, scales: Floats, lower: Floats, upper: Floats) -> None:
     """Turn steps into points, mirrored into the box with a parabola at each bound.
 
-    Unlike a boundary rule, the fold is smooth and the same for all samples, so CMA-ES can learn
+    Unlike a boundary rule, this map is smooth and the same for all samples, so CMA-ES can learn
     through it, and an optimum on a bound looks like one inside.
     """
     for i in range(steps.shape[0]):
@@ -31,7 +31,7 @@ def place(steps: Floats, mean: Floats, scales: Floats, lower: Floats, upper: Flo
 
 
 def unfold(points: Floats, lower: Floats, upper: Floats, near: Floats | None = None) -> Floats:
-    """What `place` turns into `points`: of all such, the nearest to `near`, or else to the box."""
+    """Invert `map_into_box`. Of the many solutions, take the nearest to `near` or to the box."""
     margin = _MARGIN * (upper - lower)
     low, high = lower - margin, upper + margin
     above, below = np.maximum(points - lower, 0), np.maximum(upper - points, 0)

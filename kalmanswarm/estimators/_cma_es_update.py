@@ -1,4 +1,4 @@
-"""How `CovarianceAdaptation` updates its normal distribution, here called its belief.
+"""How `CovarianceAdaptation` updates its normal distribution.
 
 A sample is mean + scales · (root z), for standard normal z; `root` squared is a correlation matrix.
 The step size is part of the scales. The equations are those of CMA-ES, with our reading of diagonal
@@ -18,14 +18,14 @@ _WORST_CONDITION = 1e14
 _PENALTY = 2.0  # on the mean square of a projection, in standard deviations
 # The rows of the evolution paths, their variances and the rates. `_SIZE` is the step size.
 _SIZE, _CORRELATIONS, _SCALES = range(3)
-BELIEF = (
+STATE_NAMES = (
     *("mean", "scales", "paths", "path_variances", "root", "inverse_root", "condition"),
     *("pending", "pending_rate"),
 )
 
 
-def start_belief(memory: Memory, mean: Floats | None, scales: Floats, dense: bool) -> None:
-    """Begin uncorrelated. Without `dense` the coordinates stay so, and the matrices are empty."""
+def start_distribution(memory: Memory, mean: Floats | None, scales: Floats, dense: bool) -> None:
+    """Start without correlations. Unless `dense`, none are learnt and the matrices are empty."""
     dim = len(scales)
     memory.mean, order = mean, dim if dense else 0
     memory.scales, memory.paths, memory.path_variances = scales, np.zeros((3, dim)), np.zeros(3)
@@ -33,42 +33,44 @@ def start_belief(memory: Memory, mean: Floats | None, scales: Floats, dense: boo
     memory.pending, memory.pending_rate = np.zeros((order, order)), 0.0
 
 
-def update_belief(
+def update_distribution(
     memory: Memory, swarm: Swarm, values: Floats, mirrored: bool, accelerated: bool
 ) -> None:
     """Learn from the `values` of the first samples in `memory.noise`."""
     noise = memory.noise[: len(values)]
     size, dim = noise.shape
-    is_plain = not accelerated and len(memory.root) > 0
-    ranked_weights, rates, mass = _constants(size, dim, mirrored, is_plain)
+    as_pycma = not accelerated and len(memory.root) > 0
+    ranked_weights, rates, mu_eff = _constants(size, dim, mirrored, as_pycma)
     if swarm.projections is not None:
         values = _with_penalty(values, swarm.projections[:size] / memory.scales)
     weights = np.empty(size)
     weights[values.argsort(kind="stable")] = ranked_weights
     width = swarm.upper - swarm.lower
     paths, variances, scales = memory.paths, memory.path_variances, memory.scales
-    # Made here, since the kernels make no arrays.
+    # Work arrays, since the kernels cannot allocate.
     whitened, shift, change = np.zeros((3, dim)), np.zeros(dim), np.zeros(dim)
-    _move(
+    _update_mean_and_paths(
         noise, weights, memory.mean, scales, memory.root, memory.inverse_root,
-        paths, variances, rates, mass, whitened, shift,
+        paths, variances, rates, mu_eff, whitened, shift,
     )  # fmt: skip
     # Scales and correlations can mimic each other, so scales slow down as correlations grow.
-    brake = max(1.0, math.sqrt(memory.condition) - 1)
-    _rescale(noise, weights, scales, paths, variances, whitened, rates, brake, width, change)
+    slowdown = max(1.0, math.sqrt(memory.condition) - 1)
+    _update_scales(
+        noise, weights, scales, paths, variances, whitened, rates, slowdown, width, change
+    )
     if len(memory.root):
         drawn = (size + 1) // 2 if mirrored else size
-        _gather(noise, drawn, weights, whitened, variances, rates, memory.pending)
+        _accumulate_correlations(noise, drawn, weights, whitened, variances, rates, memory.pending)
         memory.pending_rate += rates.item(_CORRELATIONS, 1) + rates.item(_CORRELATIONS, 2)
         # Decomposing costs O(d³), so let changes add up.
-        if memory.pending_rate * dim > (0.1 if is_plain else 0.5):
+        if memory.pending_rate * dim > (0.1 if as_pycma else 0.5):
             _decompose(memory)
 
 
 def _with_penalty(values: Floats, projections: Floats) -> Floats:
     """Ranks from 0 to 1, plus a penalty for a sample that was moved far to meet equalities.
 
-    Values say nothing across an equality, so the mean would drift off it, and into the box's folds.
+    Projected samples give no slope across an equality, so the mean would otherwise drift off it.
     """
     places = values.argsort(kind="stable").argsort() / len(values)
     with np.errstate(over="ignore"):
@@ -76,7 +78,7 @@ def _with_penalty(values: Floats, projections: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=256)
-def _constants(size: int, dim: int, mirrored: bool, is_plain: bool) -> tuple[Floats, Floats, float]:
+def _constants(size: int, dim: int, mirrored: bool, as_pycma: bool) -> tuple[Floats, Floats, float]:
     """The weight of each rank, the learning rates, and 1 / variance of a weighted mean of z.
 
     A row of rates has the path's rate; then for `_SIZE` the rate of change, and for the others the
@@ -84,43 +86,50 @@ def _constants(size: int, dim: int, mirrored: bool, is_plain: bool) -> tuple[Flo
     """
     raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
     good, bad = raw[: size // 2], raw[-(size // 2) :]
-    mass, bad_mass = (part.sum() ** 2 / (part @ part) for part in (good, bad))
+    mu_eff, bad_mu_eff = (part.sum() ** 2 / (part @ part) for part in (good, bad))
     rates = np.zeros((3, 4))
-    path_rate = (mass + 2) / (dim + mass + 5)
-    damping = 1 + path_rate + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
+    path_rate = (mu_eff + 2) / (dim + mu_eff + 5)
+    damping = 1 + path_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
     rates[_SIZE, :2] = path_rate, path_rate / damping
-    for row, unknowns, haste, most in (
+    for row, unknowns, speedup, most in (
         (_CORRELATIONS, dim * (dim + 1) / 2, 1.6, 0.15),
         (_SCALES, dim, 1.0, 0.1),
     ):
-        # Tuned: fast rates pay on small budgets, and the cap keeps a large swarm off local ripples.
-        one = haste / (2 * (unknowns / dim + 1) * (dim + 1) ** 0.75 + mass / 2)
-        many = min((mass + 1 / mass - 2 + size / (2 * (size + 5))) * one, most)
-        against = min(1 + one / many, 1 + 2 * bad_mass / (mass + 2))
-        rates[row] = math.sqrt(mass * one) / 2, one, many, many * against
-    if is_plain:
-        rates = _plain_rates(size, dim, mass, bad_mass)
+        # Tuned: high rates suit small budgets; the cap keeps a large swarm from fitting ripples.
+        one = speedup / (2 * (unknowns / dim + 1) * (dim + 1) ** 0.75 + mu_eff / 2)
+        many = min((mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))) * one, most)
+        against = min(1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2))
+        rates[row] = math.sqrt(mu_eff * one) / 2, one, many, many * against
+    if as_pycma:
+        rates = _pycma_rates(size, dim, mu_eff, bad_mu_eff)
     # Mirrored samples cancel when both are chosen, which the paths must not read as a short step.
-    variance = 1 / mass - mirrored * (1 - 1 / mass) / (size - 1)
+    variance = 1 / mu_eff - mirrored * (1 - 1 / mu_eff) / (size - 1)
     return raw / np.where(raw > 0, good.sum(), -bad.sum()), rates, 1 / variance
 
 
-def _plain_rates(size: int, dim: int, mass: float, bad_mass: float) -> Floats:
+def _pycma_rates(size: int, dim: int, mu_eff: float, bad_mu_eff: float) -> Floats:
     """The default rates of pycma 4.6, under which the scales learn nothing on their own."""
     rates = np.zeros((3, 4))
-    path_rate = min(0.5, (mass + 2) / (dim + mass + 3))
+    path_rate = min(0.5, (mu_eff + 2) / (dim + mu_eff + 3))
     steepness = max(1.0, 3 * (1 - 0.5 ** (dim / 9)))
-    damping = 1 + path_rate + 2 * max(0, steepness * math.sqrt((mass - 1) / (dim + 1)) - 1)
+    damping = 1 + path_rate + 2 * max(0, steepness * math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
     rates[_SIZE, :2] = path_rate, path_rate / damping
-    one = min(1, size / 6) * 2 / ((dim + 1.3) ** 2 + mass)
-    many = min(1 - one, 2 * (mass + 1 / mass - 1.75) / ((dim + 2) ** 2 + mass))
-    against = min(1 + one / many, 1 + 2 * bad_mass / (mass + 2), (1 - one - many) / (dim * many))
-    rates[_CORRELATIONS] = (4 + mass / dim) / (dim + 4 + 2 * mass / dim), one, many, many * against
+    one = min(1, size / 6) * 2 / ((dim + 1.3) ** 2 + mu_eff)
+    many = min(1 - one, 2 * (mu_eff + 1 / mu_eff - 1.75) / ((dim + 2) ** 2 + mu_eff))
+    against = min(
+        1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2), (1 - one - many) / (dim * many)
+    )
+    rates[_CORRELATIONS] = (
+        (4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim),
+        one,
+        many,
+        many * against,
+    )
     return rates
 
 
 @lean_summing_kernel
-def _move(
+def _update_mean_and_paths(
     noise: Floats,
     weights: Floats,
     mean: Floats,
@@ -130,7 +139,7 @@ def _move(
     paths: Floats,
     variances: Floats,
     rates: Floats,
-    mass: float,
+    mu_eff: float,
     whitened: Floats,
     shift: Floats,
 ) -> None:
@@ -143,7 +152,7 @@ def _move(
     steady = 1.0
     for row in range(3):
         keep = 1 - rates[row, 0]
-        push = steady * math.sqrt((1 - keep * keep) * mass)
+        push = steady * math.sqrt((1 - keep * keep) * mu_eff)
         variances[row] = keep * keep * variances[row] + steady * (1 - keep * keep)
         squares = 0.0
         for j in range(dim):
@@ -170,7 +179,7 @@ def _move(
 
 
 @lean_summing_kernel
-def _influence(z: Floats, weight: float, rates: Floats) -> tuple[float, float]:
+def _sample_factors(z: Floats, weight: float, rates: Floats) -> tuple[float, float]:
     """A sample's factors on z zᵀ and on −I. A bad sample counts as if of average length."""
     if weight >= 0:
         return weight * rates[2], weight * rates[2]
@@ -181,7 +190,7 @@ def _influence(z: Floats, weight: float, rates: Floats) -> tuple[float, float]:
 
 
 @lean_summing_kernel
-def _rescale(
+def _update_scales(
     noise: Floats,
     weights: Floats,
     scales: Floats,
@@ -189,32 +198,32 @@ def _rescale(
     variances: Floats,
     whitened: Floats,
     rates: Floats,
-    brake: float,
+    slowdown: float,
     width: Floats,
     change: Floats,
 ) -> None:
-    """Grow all scales if the path is longer than chance makes it, and each by its own spread."""
+    """Adapt the step size by the length of its path, and each scale by its samples' spread."""
     size, dim = noise.shape
     squares = 0.0
     for j in range(dim):
         squares += whitened[_SIZE, j] ** 2
         change[j] = rates[_SCALES, 1] * (whitened[_SCALES, j] ** 2 - variances[_SCALES])
     for i in range(size):
-        outer, unit = _influence(noise[i], weights[i], rates[_SCALES])
+        outer, unit = _sample_factors(noise[i], weights[i], rates[_SCALES])
         for j in range(dim):
             change[j] += outer * noise[i, j] ** 2 - unit
-    by_chance = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
-    excess = math.sqrt(squares) / by_chance - math.sqrt(variances[_SIZE])
+    expected_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
+    excess = math.sqrt(squares) / expected_length - math.sqrt(variances[_SIZE])
     growth = math.exp(min(rates[_SIZE, 1] * excess, 1.0))
     for j in range(dim):
-        wanted = scales[j] * growth * math.exp(min(change[j] / (2 * brake), 1.0))
+        wanted = scales[j] * growth * math.exp(min(change[j] / (2 * slowdown), 1.0))
         scales[j] = min(max(wanted, 1e-300), width[j] / 3)
         for row in (_CORRELATIONS, _SCALES):
             paths[row, j] *= growth if scales[j] == wanted else min(growth, 1.0)
 
 
 @lean_summing_kernel
-def _gather(
+def _accumulate_correlations(
     noise: Floats,
     drawn: int,
     weights: Floats,
@@ -230,9 +239,9 @@ def _gather(
         outer = rates[_CORRELATIONS, 1]
         unit = outer * variances[_CORRELATIONS]
         if i < drawn:  # z and its mirror image have the same z zᵀ
-            outer, unit = _influence(z, weights[i], rates[_CORRELATIONS])
+            outer, unit = _sample_factors(z, weights[i], rates[_CORRELATIONS])
             if drawn + i < size:
-                more = _influence(z, weights[drawn + i], rates[_CORRELATIONS])
+                more = _sample_factors(z, weights[drawn + i], rates[_CORRELATIONS])
                 outer, unit = outer + more[0], unit + more[1]
         for j in range(dim):
             factor = outer * z[j]

@@ -47,12 +47,12 @@ class BinomialCrossover(Estimator):
         inner = self.estimator.estimate(swarm, prediction, observation, memory.estimator, rng)
         estimates = conform(inner, swarm.shape, self.estimator)
         candidates, certain = rng.uniforms(swarm.shape), rng.uniforms(swarm.shape[0])
-        _take_scattered(candidates, swarm.x, estimates, current(self.rate, swarm), certain)
+        _cross_binomial(candidates, swarm.x, estimates, current(self.rate, swarm), certain)
         return candidates
 
 
 @lean_kernel
-def _take_scattered(
+def _cross_binomial(
     coins: Floats, x: Floats, estimates: Floats, rate: float, certain: Floats
 ) -> None:
     for i in range(len(x)):
@@ -96,12 +96,12 @@ class ExponentialCrossover(Estimator):
         inner = self.estimator.estimate(swarm, prediction, observation, memory.estimator, rng)
         estimates, candidates = conform(inner, swarm.shape, self.estimator), swarm.x.copy()
         draws = rng.uniforms((swarm.shape[0], 2))
-        _take_run(candidates, estimates, current(self.rate, swarm), draws)
+        _cross_exponential(candidates, estimates, current(self.rate, swarm), draws)
         return candidates
 
 
 @lean_kernel
-def _take_run(x: Floats, estimates: Floats, rate: float, draws: Floats) -> None:
+def _cross_exponential(x: Floats, estimates: Floats, rate: float, draws: Floats) -> None:
     dim = x.shape[1]
     for i in range(len(x)):
         j, chance = int(draws[i, 0] * dim), 1.0

@@ -1,4 +1,4 @@
-"""The Kalman update on a fit's residuals."""
+"""Levenberg–Marquardt as a Kalman update on a fit's residuals, with basin hopping."""
 
 import sys
 
@@ -98,7 +98,7 @@ class KalmanInversion(Estimator):
         if (descent := memory.descent) is None:
             return None
         if descent.is_over:
-            self._take_stock(descent, memory)
+            self._record_descent(descent, memory)
             if memory.misses <= self.jumps:
                 return _jumps(swarm, memory, rng, min(2 * swarm.shape[1], _MOST_DRAWS))
             swarm.declare_converged()
@@ -116,7 +116,7 @@ class KalmanInversion(Estimator):
                 memory.descent.judge_correction(swarm, probes)
 
     @staticmethod
-    def _take_stock(descent: Descent, memory: Memory) -> None:
+    def _record_descent(descent: Descent, memory: Memory) -> None:
         value, memory.descent = descent.centre.values.item(), None
         memory.misses = 1 if descent.rival - value > _BETTER * abs(value) else memory.misses + 1
         if value < descent.rival:

@@ -13,16 +13,17 @@ _GOOD = 0.5  # a good step gains this share of what the model predicted
 _KEPT = 0.1  # the share of the distance to a bound that a step leaves
 _MOST_FAILURES = 8
 _WIDENING, _WIDEST = 100, 2e-3  # of the finite-difference step
-_WINDOW, _HORIZON, _SLOW = 2, 4, 1e-6  # the gain of the last steps is projected some windows ahead
+_WINDOW, _HORIZON, _SLOW = 2, 4, 1e-6  # the last steps' gain is extrapolated by _HORIZON windows
 _SAME = 0.02  # two fits are the same if their residuals differ by this share of the sum of squares
 _BATCH = 4_000_000  # the most coordinates in one batch of sigma points
 
 
 class Descent:
-    """It needs `sigma_points` while it has no `model`, and otherwise offers `candidates`.
+    """The state of one descent.
 
-    After `judge`, a `correction` that is not None waits to be evaluated. `rival` is the point to
-    beat: a descent that is not on its way to do so ends early.
+    While `model` is None, evaluate `sigma_points` for the Jacobian. Then evaluate `candidates` and
+    pass them to `judge`, which may leave a `correction` to evaluate. `rival` is the best point of
+    earlier descents, and this one ends early if it is unlikely to beat it.
     """
 
     def __init__(self, centre: Known, spread: float, tolerance: float, rival: Known | None) -> None:
@@ -37,17 +38,17 @@ class Descent:
         self.pressed = np.zeros(dim)
         """For how many steps each coordinate has been held back from a bound."""
         self.watched = missed(centre)
-        """The constraints that have been in the way. The others' models would only hinder."""
+        """The constraints that some point has violated. Only these are linearised."""
         self.slopes: Floats | None = None
         self.queue = np.arange(dim)
-        """The sigma points to come: j steps along axis j, and d + j the other way."""
+        """The sigma points still to evaluate: j is a step along axis j, d + j its opposite."""
         self.trial = self.fallback = centre
         self.promised, self.corrections = 0.0, 0
         self.correction: Floats | None = None
         self.values = [centre.values.item()]
 
     def sigma_points(self, swarm: Swarm) -> Floats:
-        """A point along each axis, as near as rounding allows."""
+        """The finite-difference points: one small step along each axis."""
         x, width = snapped(self.centre.x[0], swarm), swarm.upper - swarm.lower
         if self.centre.outputs.residuals.shape[1]:
             shares = self.spread * np.clip(np.abs(x) / width, self.typical, 100)
@@ -61,7 +62,7 @@ class Descent:
         return snapped(points, swarm)
 
     def linearise(self, swarm: Swarm, points: Known, scaled: bool) -> None:
-        """Take what the sigma points gave. One that gave NaN is tried on the other side."""
+        """Fill the Jacobian from evaluated sigma points. After NaN, the other side is tried."""
         x, width = snapped(self.centre.x[0], swarm), swarm.upper - swarm.lower
         is_retry, axes = np.divmod(self.queue[: len(points)], len(x))
         shares = (points.x[np.arange(len(axes)), axes] - x[axes]) / width[axes]
@@ -81,10 +82,10 @@ class Descent:
         self.typical = np.fmin(largest / model.sensitivity / 100, 1)
 
     def _dampings(self, count: int) -> Floats:
-        """The present damping, then less and more in turn."""
-        rungs = np.arange(count)
-        ladder = np.where(rungs % 2, -(rungs + 1) // 2, rungs // 2) * min(1, 8 / count)
-        return np.clip(self.damping * 4.0**ladder, _LEAST_DAMPING, _MOST_DAMPING)
+        """The current damping, then smaller and larger ones alternately."""
+        indices = np.arange(count)
+        powers = np.where(indices % 2, -(indices + 1) // 2, indices // 2) * min(1, 8 / count)
+        return np.clip(self.damping * 4.0**powers, _LEAST_DAMPING, _MOST_DAMPING)
 
     def _target(self, swarm: Swarm, damping: float, trial: Known | None = None) -> Floats:
         assert self.model is not None
@@ -97,43 +98,43 @@ class Descent:
         return np.array([self._target(swarm, damping) for damping in dampings])
 
     def judge(self, swarm: Swarm, trials: Known, corrections: int) -> None:
-        """Take what the candidates gave."""
+        """Choose among the evaluated candidates, and accept, correct or reject the step."""
         assert self.model is not None
         best, self.watched = int(trials.values.argmin()), self.watched | missed(trials)
         self.fallback = trials[[best]]
         if corrections and trials.outputs.violation[0] > 0 >= self.centre.outputs.violation[0]:
-            best = 0  # along a curved limit the shortest step always ranks best, until corrected
+            best = 0  # on a curved constraint, the shortest uncorrected step would always win
         self.damping = self._dampings(len(trials)).item(best)
         self.trial, self.corrections = trials[[best]], corrections
         self.promised = self.model.promise(self.model.share(snapped(trials.x[best], swarm)))
-        self._correct_or_conclude(swarm, self.model)
+        self._correct_or_finish_step(swarm, self.model)
 
     def judge_correction(self, swarm: Swarm, point: Known) -> None:
-        """Take what the correction gave."""
+        """Keep the evaluated correction if it improves on the trial point."""
         assert self.model is not None
         self.watched |= missed(point)
         if point.values[0] < self.trial.values[0]:
             self.trial, self.corrections = point, self.corrections - 1
         else:
             self.corrections = 0
-        self._correct_or_conclude(swarm, self.model)
+        self._correct_or_finish_step(swarm, self.model)
 
-    def _quality(self, model: LinearModel) -> float:
-        """The share of the promised gain that the trial has brought."""
+    def _gain_ratio(self, model: LinearModel) -> float:
+        """The trial's actual reduction, as a share of the predicted one."""
         before, after = self.centre.outputs, self.trial.outputs
         if not self.trial.values[0] < self.centre.values[0]:
             return 0.0
-        if not np.isfinite(outputs_of(self.trial)).all():  # its rank is by its violation alone
+        if not np.isfinite(outputs_of(self.trial)).all():  # its fitness is its violation alone
             return 0.0
         if before.violation[0] > 0:
             return max(0.3, 1 - after.violation[0] / before.violation[0])
         fall = model.fall(before.objective[0], after.objective[0])
         return fall / self.promised if self.promised > 0 else 0.3
 
-    def _correct_or_conclude(self, swarm: Swarm, model: LinearModel) -> None:
-        quality, self.correction = self._quality(model), None
+    def _correct_or_finish_step(self, swarm: Swarm, model: LinearModel) -> None:
+        ratio, self.correction = self._gain_ratio(model), None
         step = model.share(snapped(self.trial.x[0], swarm))
-        if self.corrections and quality < _GOOD:
+        if self.corrections and ratio < _GOOD:
             position = self._target(swarm, self.damping, self.trial)
             bend = np.linalg.norm((model.share(position) - step) * model.scales)
             if 1e-9 < bend / np.linalg.norm(step * model.scales) < 1:
@@ -141,56 +142,56 @@ class Descent:
                 return
         if self.fallback.values[0] < self.trial.values[0]:
             self.trial = self.fallback
-            quality, step = self._quality(model), model.share(snapped(self.trial.x[0], swarm))
+            ratio, step = self._gain_ratio(model), model.share(snapped(self.trial.x[0], swarm))
         is_feasible = not self.centre.outputs.violation[0] > 0
         is_settled = model.is_fit and is_feasible and self.promised < self.tolerance
-        if is_settled:  # unless it is only the damping that leaves so little
+        if is_settled:  # check that the undamped step predicts as little
             is_settled = model.promise(model.share(self._target(swarm, 1e-14))) < self.tolerance
-        if quality > 0:
-            self._advance(swarm, model, step, quality)
-            self.is_over = self._is_slow(model.is_fit, quality) or self._has_returned()
+        if ratio > 0:
+            self._accept_step(swarm, model, step, ratio)
+            self.is_over = self._is_slow(model.is_fit, ratio) or self._repeats_best_fit()
         else:
             # A damping below the smallest singular value's square would not change the step.
-            felt = max(self.damping, model.update.singular[-1] ** 2 / 10)
-            self.damping, self.failures = felt * 4 * 2**self.failures, self.failures + 1
+            effective = max(self.damping, model.update.singular[-1] ** 2 / 10)
+            self.damping, self.failures = effective * 4 * 2**self.failures, self.failures + 1
             is_futile = not step.any() or (is_feasible and self.promised < 1e-14)
             self.is_over = is_futile or self.failures >= _MOST_FAILURES
         self.is_over |= is_settled
-        is_misled = not model.sensitivity.all() or not (is_settled or quality > _GOOD)
+        is_misled = not model.sensitivity.all() or not (is_settled or ratio > _GOOD)
         if self.is_over and is_misled and 0 < self.centre.values[0] <= self.rival:
-            self._widen()
+            self._widen_differences()
 
-    def _advance(self, swarm: Swarm, model: LinearModel, step: Floats, quality: float) -> None:
+    def _accept_step(self, swarm: Swarm, model: LinearModel, step: Floats, ratio: float) -> None:
         room = np.where(step > 0, swarm.upper - model.x, model.x - swarm.lower) / model.width
         self.pressed = np.where(np.abs(step) >= 0.99 * (1 - _KEPT) * room, self.pressed + 1, 0)
         if self.trial.values[0] < 0.99 * self.centre.values[0]:
             self.useful_spread = self.spread
         self.centre, self.model, self.failures = self.trial, None, 0
         self.stride, self.values = np.abs(step).max(), [*self.values[-_WINDOW:], *self.trial.values]
-        if quality > _GOOD:
-            self.damping /= 20 if abs(quality - 1) < 0.05 else 5
-        elif quality < _GOOD / 2:
+        if ratio > _GOOD:
+            self.damping /= 20 if abs(ratio - 1) < 0.05 else 5
+        elif ratio < _GOOD / 2:
             self.damping *= 2
 
-    def _widen(self) -> None:
-        """Slopes that mislead may be those of noise or of steps, which wider offsets look past."""
+    def _widen_differences(self) -> None:
+        """Retry with wider finite differences, in case noise or steps spoilt the Jacobian."""
         if self.centre.outputs.residuals.shape[1] and self.spread * _WIDENING < _WIDEST:
             self.spread, self.damping = self.spread * _WIDENING, _FIRST_DAMPING
             self.model, self.failures, self.is_over = None, 0, False
 
-    def _has_returned(self) -> bool:
-        """Whether it is only finding the rival's fit again."""
+    def _repeats_best_fit(self) -> bool:
+        """Whether it is converging to the fit that an earlier descent found."""
         theirs, outputs = self.rival_residuals, self.centre.outputs
         if theirs is None or not theirs.size or self.centre.values[0] < self.rival:
             return False
         return bool(np.sum((outputs.residuals - theirs) ** 2) < _SAME * outputs.objective[0])
 
-    def _is_slow(self, is_fit: bool, quality: float) -> bool:
+    def _is_slow(self, is_fit: bool, ratio: float) -> bool:
         if len(self.values) <= _WINDOW:
             return False
         before, last, now = self.values[-_WINDOW - 1], self.values[-2], self.values[-1]
-        if quality > _GOOD and last - now > 2 * (self.values[-3] - last):
-            return False  # it is gathering pace
+        if ratio > _GOOD and last - now > 2 * (self.values[-3] - last):
+            return False  # the gains are growing
         if not is_fit:
             return now - _HORIZON * (before - now) > self.rival or self.stride < self.tolerance
         gain = np.log(before / now)

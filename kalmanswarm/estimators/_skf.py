@@ -1,4 +1,4 @@
-"""Estimators that take each coordinate part of the way from the prediction to the measurement."""
+"""The Kalman gains of the simulated Kalman filter (SKF), and the neutral estimator."""
 
 import attrs
 import numpy as np

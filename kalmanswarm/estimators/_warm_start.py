@@ -12,10 +12,9 @@ _SHRINKS = (1 / 2, 1 / 4, 1 / 8, 1 / 10)
 
 @attrs.define
 class Anchor:
-    """The value of the point at which a mean is held, until samples around it do as well.
+    """Holds the mean at a given point, whose `value` it keeps, until samples do as well.
 
-    A distribution that is far too wide ranks its samples by the landscape at large, and would leave
-    the point for good.
+    A distribution that is far too wide follows the global trend, and would lose the point.
     """
 
     value: float
@@ -40,12 +39,12 @@ class Anchor:
 
 
 def is_within_reach(whitened: Floats) -> bool:
-    """Whether a standard normal sample could well be as long as this step."""
+    """Whether this whitened step is no longer than a plausible standard normal sample."""
     return math.hypot(*whitened) <= math.sqrt(len(whitened)) + 2
 
 
 def spread_about_best(shares: Floats, widest: float) -> Floats:
-    """Each coordinate's scale, from the better half of the rows after the first, which is best.
+    """Each coordinate's scale, from the better half of the rows. They are sorted best first.
 
     The rows and the scales are shares of the box's width. One row alone gives `widest`.
     """

@@ -1,4 +1,4 @@
-"""LinkSwarm's stand-in for the Kalman filter."""
+"""LinkSwarm's update, a weighted average in place of the Kalman filter."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What a hybrid is, and what it sees of a run. The engine knows hybrids by these alone."""
+"""The base class of hybrids, and their view of a run. Solvers use only this interface."""
 
 import functools
 import operator
@@ -321,7 +321,7 @@ def _recipe_names() -> dict[Any, str]:
 
 
 def _outline(whole: Algorithm | Operator) -> tuple[Any, ...]:
-    """Which kind of operator is where, whatever its numbers."""
+    """The class of the operator in each place, without its numeric settings."""
     inside = tuple(_outline(it) for slot, it in whole.parts().items() if slot != "equalities")
     return type(whole), getattr(whole, "asynchronous", None), inside
 

@@ -126,7 +126,7 @@ class Chain(Hybrid):
         )
 
     def _allowance(self, member: int, left: float, fixed: list[float]) -> float:
-        """What `member` gets of the budget, of which `left` is for it and those after it."""
+        """The budget share of `member`, where `left` remains for it and the later members."""
         shares = (self.shares or (1.0,) * len(self.members))[member:]
         free = [it for it in shares if not isinstance(it, SizeRule)]
         if not isinstance(shares[0], SizeRule):

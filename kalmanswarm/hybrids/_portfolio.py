@@ -8,8 +8,8 @@ from kalmanswarm._util.checks import count, number, setting
 from kalmanswarm.hybrids._base import Hybrid, Team, Turn
 from kalmanswarm.swarm import Memory
 
-_CATCHING_UP = 0.25  # the reward for improving only on the member's own best
-_KEPT = 0.5  # the share of a score that outlasts a turn
+_OWN_BEST_REWARD = 0.25  # the reward for improving only on the member's own best
+_DECAY = 0.5  # the weight of the old score in its moving average
 
 
 @attrs.frozen(init=False, repr=False)
@@ -57,8 +57,8 @@ class Portfolio(Hybrid):
         if memory.last is not None:
             member, nfev, before = memory.last
             gained, leads = bests[member] < before[member], bests[member] < min(before)
-            reward = 1.0 if leads else _CATCHING_UP * gained
-            memory.scores[member] = _KEPT * memory.scores[member] + (1 - _KEPT) * reward
+            reward = 1.0 if leads else _OWN_BEST_REWARD * gained
+            memory.scores[member] = _DECAY * memory.scores[member] + (1 - _DECAY) * reward
             weight = memory.scores[member] + self.floor
             memory.charged[member] += (team.nfev[member] - nfev) / weight
         member = int(memory.charged.argmin())

@@ -45,12 +45,14 @@ class NearBest(Predictor):
     def predict(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
         prediction = rng.uniforms(swarm.shape)
         share = self.radius * math.exp(-self.decay * swarm.progress)
-        _scatter(prediction, swarm.best, swarm.lower, swarm.upper, share)
+        _sample_near_best(prediction, swarm.best, swarm.lower, swarm.upper, share)
         return prediction
 
 
 @lean_kernel
-def _scatter(draws: Floats, best: Floats, lower: Floats, upper: Floats, share: float) -> None:
+def _sample_near_best(
+    draws: Floats, best: Floats, lower: Floats, upper: Floats, share: float
+) -> None:
     for i in range(draws.shape[0]):
         for j in range(draws.shape[1]):
             draws[i, j] = best[j] + share * (upper[j] - lower[j]) * (2 * draws[i, j] - 1)

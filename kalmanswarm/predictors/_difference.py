@@ -64,7 +64,7 @@ class Difference(Predictor):
         archive = memory.archive[: round(self.archive * swarm.shape[0])]
         if len(archive):
             left, before, after = outcome.origins, outcome.origin_values, outcome.values
-            memory.filled = _remember(archive, memory.filled, left, before, after, rng._lanes)
+            memory.filled = _add_to_archive(archive, memory.filled, left, before, after, rng._lanes)
 
 
 @lean_kernel
@@ -82,7 +82,7 @@ def _perturb(
         i = first_row + k
         draw = uniform(lanes, 2 * k)
         a = order[int((draw ** (1 + pressure) if pressure else draw) * (size - 1))]
-        a = order[size - 1] if a == i else a  # the one place that the draw leaves out
+        a = order[size - 1] if a == i else a  # never itself: take the worst, which is never drawn
         b = int(uniform(lanes, 2 * k + 1) * (pool - 2))
         b += b >= min(i, a)
         b += b >= max(i, a)
@@ -93,7 +93,7 @@ def _perturb(
 
 
 @lean_kernel
-def _remember(
+def _add_to_archive(
     archive: Floats, filled: int, origins: Floats, before: Floats, after: Floats, lanes: np.ndarray
 ) -> int:
     filled = min(filled, len(archive))

@@ -69,7 +69,9 @@ class Gravity(Predictor):
         prediction, width = rng.uniforms(swarm.shape), swarm.upper - swarm.lower
         for i, (x, v) in enumerate(zip(swarm.x, swarm.v, strict=True)):
             # Drawn row by row, since a draw for every pair at once would take O(n²) memory.
-            _fall(prediction[i], x, v, whole.x, heaviest, pulls * rng.uniforms(pulling), width)
+            _accelerate(
+                prediction[i], x, v, whole.x, heaviest, pulls * rng.uniforms(pulling), width
+            )
         return prediction
 
 
@@ -81,7 +83,7 @@ def _masses(values: Floats) -> Floats:
 
 
 @summing_kernel
-def _fall(
+def _accelerate(
     draws: Floats,
     x: Floats,
     v: Floats,

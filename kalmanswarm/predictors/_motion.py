@@ -59,12 +59,12 @@ class ConstantVelocity(Predictor):
 
     def predict(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
         prediction = swarm.x.copy()
-        _coast(prediction, swarm.v, memory.previous)
+        _add_velocity(prediction, swarm.v, memory.previous)
         return prediction
 
 
 @lean_kernel
-def _coast(x: Floats, v: Floats, previous: Floats) -> None:
+def _add_velocity(x: Floats, v: Floats, previous: Floats) -> None:
     for i in range(x.shape[0]):
         for j in range(x.shape[1]):
             v[i, j] = x[i, j] - previous[i, j]
@@ -163,14 +163,16 @@ class PSOMove(Predictor):
         prediction = rng.uniforms(swarm.shape)
         inertia = current(self.inertia, swarm)
         cognitive, social = current(self.cognitive, swarm), current(self.social, swarm)
-        _fly(prediction, swarm.x, swarm.v, swarm.personal_best, leaders, inertia, cognitive, social)
+        _pso_update(
+            prediction, swarm.x, swarm.v, swarm.personal_best, leaders, inertia, cognitive, social
+        )
         if self.speed_limit is not None:
             _limit_speed(prediction, swarm.x, swarm.v, swarm.lower, swarm.upper, self.speed_limit)
         return prediction
 
 
 @lean_kernel
-def _fly(
+def _pso_update(
     draws: Floats,
     x: Floats,
     v: Floats,

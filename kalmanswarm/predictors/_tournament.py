@@ -46,12 +46,12 @@ class Tournament(Predictor):
 def winners(swarm: Swarm, entrants: int, rng: Random) -> Floats:
     """For each particle, the position that wins a tournament in the whole swarm."""
     whole, positions = swarm.whole, np.empty(swarm.shape)
-    _compete(positions, whole.x, whole.values, rng.uniforms((swarm.shape[0], entrants)))
+    _run_tournaments(positions, whole.x, whole.values, rng.uniforms((swarm.shape[0], entrants)))
     return positions
 
 
 @lean_kernel
-def _compete(out: Floats, x: Floats, values: Floats, draws: Floats) -> None:
+def _run_tournaments(out: Floats, x: Floats, values: Floats, draws: Floats) -> None:
     for i in range(len(out)):
         winner = int(draws[i, 0] * len(x))
         for k in range(1, draws.shape[1]):

@@ -50,12 +50,12 @@ class Noisy(Predictor):
         inner = self.predictor.predict(swarm, memory.predictor, rng)
         noise = rng.normals((2, *swarm.shape))
         spread = math.sqrt(current(self.variance, swarm))
-        _disturb(noise, conform(inner, swarm.shape, self.predictor), swarm.v, spread)
+        _add_noise(noise, conform(inner, swarm.shape, self.predictor), swarm.v, spread)
         return noise[0]
 
 
 @kernel
-def _disturb(noise: Floats, prediction: Floats, v: Floats, spread: float) -> None:
+def _add_noise(noise: Floats, prediction: Floats, v: Floats, spread: float) -> None:
     for i in range(v.shape[0]):
         for j in range(v.shape[1]):
             noise[0, i, j] = prediction[i, j] + spread * noise[0, i, j]

@@ -203,7 +203,7 @@ class Problem:
 
 @attrs.frozen(eq=False, repr=False)
 class BuiltinProblem(Problem):
-    """A problem whose function is ours, so needs no guard. `call` is the code that made it."""
+    """A built-in problem, whose function needs no checks. `call` is the code that made it."""
 
     call: str = ""
 
@@ -224,7 +224,7 @@ class _Moved:
     matrix: Floats | None = attrs.field(eq=False)
 
     def __call__(self, rows: Floats) -> Floats:
-        # By way of the distance from the optimum, so that the optimum maps exactly.
+        # Computed from the offset to the optimum, so that the optimum maps exactly.
         points = rows - self.optimum
         if self.matrix is not None:
             points = points @ self.matrix.T

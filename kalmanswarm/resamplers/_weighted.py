@@ -50,7 +50,7 @@ def _log_weights(resampler: WeightedResampler, swarm: Swarm, memory: Memory, rng
 
 @kernel
 def _normalised(log_weights: Floats) -> Floats:
-    """NaN weighs nothing; if nothing weighs anything, all weigh the same."""
+    """Weights that sum to 1. NaN gets 0, and if all would be 0, they are equal."""
     greatest = -np.inf
     for log_weight in log_weights:
         if log_weight > greatest:
@@ -69,19 +69,19 @@ def _normalised(log_weights: Floats) -> Floats:
 
 
 @kernel
-def _owners(weights: Floats, marks: Floats) -> Indices:
-    """For each of the ascending `marks`, whose stretch of the cumulated weights it lies in."""
+def _inverse_cdf(weights: Floats, marks: Floats) -> Indices:
+    """For each of the ascending `marks`, the first index whose cumulative weight exceeds it."""
     last = len(weights) - 1
     while last > 0 and weights[last] == 0:
-        last -= 1  # weights may add up to just under 1; the gap goes to the last that has any
-    owners = np.empty(len(marks), np.int64)
-    owner, reached = 0, weights[0]
+        last -= 1  # weights may add up to just under 1; the last positive one takes the rest
+    indices = np.empty(len(marks), np.int64)
+    index, reached = 0, weights[0]
     for k in range(len(marks)):
-        while marks[k] >= reached and owner < last:
-            owner += 1
-            reached += weights[owner]
-        owners[k] = owner
-    return owners
+        while marks[k] >= reached and index < last:
+            index += 1
+            reached += weights[index]
+        indices[k] = index
+    return indices
 
 
 @attrs.frozen
@@ -108,7 +108,7 @@ class Systematic(WeightedResampler):
     """
 
     def select(self, weights: Floats, rng: Random) -> Indices:
-        return _owners(weights, (np.arange(len(weights)) + rng.random()) / len(weights))
+        return _inverse_cdf(weights, (np.arange(len(weights)) + rng.random()) / len(weights))
 
 
 @attrs.frozen
@@ -135,7 +135,7 @@ class Stratified(WeightedResampler):
 
     def select(self, weights: Floats, rng: Random) -> Indices:
         size = len(weights)
-        return _owners(weights, (np.arange(size) + rng.uniforms(size)) / size)
+        return _inverse_cdf(weights, (np.arange(size) + rng.uniforms(size)) / size)
 
 
 @attrs.frozen
@@ -157,7 +157,7 @@ class Multinomial(WeightedResampler):
     """
 
     def select(self, weights: Floats, rng: Random) -> Indices:
-        return _owners(weights, np.sort(rng.uniforms(len(weights))))
+        return _inverse_cdf(weights, np.sort(rng.uniforms(len(weights))))
 
 
 @attrs.frozen
@@ -184,7 +184,7 @@ class Residual(WeightedResampler):
         rests, copies = np.modf(size * weights * (1 + 1e-12))  # 49 · (1 / 49) rounds to below 1
         certain = np.repeat(np.arange(size), copies.astype(np.int64))
         marks = np.sort(rng.uniforms(size - len(certain))) * rests.sum()
-        return np.sort(np.concatenate([certain, _owners(rests, marks)]))
+        return np.sort(np.concatenate([certain, _inverse_cdf(rests, marks)]))
 
 
 @attrs.frozen
@@ -234,7 +234,7 @@ class WhenDegenerate(Resampler):
             latest = AdaptiveBoltzmann().log_weights(swarm, memory, rng)
         with np.errstate(all="ignore"):
             memory.log_weights += latest
-        if not (memory.log_weights > -np.inf).any():  # or no weight could ever return
+        if not (memory.log_weights > -np.inf).any():  # or all weights would stay 0 for ever
             memory.log_weights = latest
         weights = _normalised(memory.log_weights)
         if 1 / (weights @ weights) >= current(self.threshold, swarm) * len(weights):

@@ -63,7 +63,7 @@ def test_it_stays_sane_long_after_it_has_converged(fun, size):
     while not optimizer.done:
         optimizer.tell(fun(optimizer.ask()))
     belief = optimizer._run.machine.loop.memories["estimator"]
-    assert all(np.isfinite(getattr(belief, name)).all() for name in _cma_es_update.BELIEF)
+    assert all(np.isfinite(getattr(belief, name)).all() for name in _cma_es_update.STATE_NAMES)
     assert (belief.scales > 0).all()
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, rosen
 
 import kalmanswarm as ks
 from kalmanswarm._solvers.population.arrivals import admit
-from kalmanswarm.estimators._cma_es_bounds import place, unfold
+from kalmanswarm.estimators._cma_es_bounds import map_into_box, unfold
 
 BELIEF = "ensemble_kalman_swarm"
 
@@ -146,5 +146,5 @@ def test_unfolding_undoes_the_fold_in_every_copy_of_the_box():
     lower, upper = np.array([-3.0, 10.0]), np.array([5.0, 11.0])
     for free in np.random.default_rng(0).uniform(-40, 40, (300, 2)):
         point = free[None].copy()
-        place(point, np.zeros(2), np.ones(2), lower, upper)
+        map_into_box(point, np.zeros(2), np.ones(2), lower, upper)
         assert_allclose(unfold(point, lower, upper, near=free)[0], free, atol=1e-9)

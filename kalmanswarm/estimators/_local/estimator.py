@@ -16,7 +16,7 @@ from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 
 _BLOCK = 20
-_NEXT_TO, _NOISY = 1e-9, 1e-5  # a step this short may change the value by this share of a whole one
+_NEXT_TO, _NOISY = 1e-9, 1e-5  # a tiny step, and the relative change that then means noise
 _TRIALS_A_BLOCK = 20
 _MOST_INTEGER_MOVES = 100
 _MOST_FAILURES = 8  # steps without a value, each of which halves the region
@@ -99,10 +99,10 @@ class LocalModel(Estimator):
 
     def probe(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats | None:
         with np.errstate(all="ignore"):
-            if memory.stage == "new" and (start := self._settle(swarm, memory)) is not None:
+            if memory.stage == "new" and (start := self._choose_centre(swarm, memory)) is not None:
                 return start
             if memory.stage == "between":
-                return self._begin(swarm, memory, rng)
+                return self._begin_search(swarm, memory, rng)
             return _integer_moves(swarm, memory, rng) if memory.stage in _INTEGER_STAGES else None
 
     def observe(self, swarm: Swarm, probes: Known, memory: Memory, rng: Random) -> None:
@@ -113,9 +113,9 @@ class LocalModel(Estimator):
                     self._end(swarm, memory, hands_over=True)
                     return
                 probes = probes[:-1]
-            self._take(swarm, probes, memory)
+            self._update_search(swarm, probes, memory)
             return
-        first, table = probes.values.argmin(), _table(probes)
+        first, table = probes.values.argmin(), _output_table(probes)
         if memory.stage == "centring":
             memory.stage = "between"
             if np.isfinite(table[0]).all():
@@ -142,16 +142,18 @@ class LocalModel(Estimator):
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         if memory.stage == "searching":
-            self._take(swarm, Known(outcome.candidates, outcome.values, outcome.outputs), memory)
+            self._update_search(
+                swarm, Known(outcome.candidates, outcome.values, outcome.outputs), memory
+            )
 
-    def _settle(self, swarm: Swarm, memory: Memory) -> Floats | None:
+    def _choose_centre(self, swarm: Swarm, memory: Memory) -> Floats | None:
         """Choose the centre and the scale. Returns a centre that has yet to be evaluated."""
         best, known = swarm.values.argmin(), memory.known
         if known is None or swarm.values[best] < known.values[0]:
             start = Known(swarm.x, swarm.values, swarm.outputs)[[best]]
         else:
             start = known[[0]]
-        memory.x, memory.y, memory.value = start.x[0], _table(start)[0], start.values[0]
+        memory.x, memory.y, memory.value = start.x[0], _output_table(start)[0], start.values[0]
         widths = swarm.upper - swarm.lower
         memory.spread = widths * self.radius
         if known is not None:
@@ -163,10 +165,10 @@ class LocalModel(Estimator):
         memory.stage = "centring"
         return (memory.x + self.centring * (swarm.lower + widths / 2 - memory.x))[None]
 
-    def _begin(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats | None:
+    def _begin_search(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats | None:
         """Begin a search in the next block of real variables. Returns its first points."""
         if not np.isfinite(memory.y).all():
-            # Random restarts may never meet the feasible region, but a swarm follows the violation.
+            # Random restarts may never be feasible, whereas a swarm can reduce the violation.
             self._end(swarm, memory, hands_over=bool(swarm.outputs.violation.min() > 0))
             return None
         reals = np.flatnonzero(~swarm.integers)
@@ -201,14 +203,14 @@ class LocalModel(Estimator):
         probes[:, block] = moved
         return probes
 
-    def _take(self, swarm: Swarm, tried: Known, memory: Memory) -> None:
+    def _update_search(self, swarm: Swarm, tried: Known, memory: Memory) -> None:
         search, block = memory.search, memory.block
         points, table, comparable = _in_block(tried, memory)
         table[~comparable] = np.nan
         with np.errstate(all="ignore"):
             search.take(points, table)
         if self.multistart and search.failures >= _MOST_FAILURES:
-            # Each new start would stop at the same wall of NaN, along which a swarm can slide.
+            # Each restart would stop at the same region of NaN, which a swarm can get around.
             self._end(swarm, memory, hands_over=True)
             return
         if not (search.is_over or (memory.is_partial and search.trials > _TRIALS_A_BLOCK)):
@@ -242,21 +244,21 @@ class LocalModel(Estimator):
 
 
 def _are_noisy(values: Floats, at_centre: float) -> bool:
-    """The last value is from right next to the centre, and the others from the region's edge."""
+    """Whether the last value, from beside the centre, differs too much for so short a step."""
     with np.errstate(all="ignore"):
         gaps = np.abs(values - at_centre)
         return bool(gaps[-1] > _NOISY * np.sort(gaps[:-1])[len(gaps) // 2 - 1])
 
 
-def _table(points: Known) -> Floats:
+def _output_table(points: Known) -> Floats:
     table = np.column_stack([points.outputs.objective, points.outputs.levels])
-    # Without constraints the objective is the rank, in which inf is the largest float.
+    # Without constraints the objective is the fitness, in which inf is the largest float.
     return np.where(np.abs(table) < sys.float_info.max, table, np.nan)
 
 
 def _in_block(points: Known, memory: Memory) -> tuple[Floats, Floats, Flags]:
-    """The points' coordinates in the block, their outputs, and which a model of it can use."""
-    table, differs = _table(points), points.x != memory.x
+    """The points' coordinates in the block, their outputs, and a mask of the usable points."""
+    table, differs = _output_table(points), points.x != memory.x
     differs[:, memory.block] = False
     return points.x[:, memory.block], table, ~differs.any(axis=1) & np.isfinite(table).all(axis=1)
 
@@ -266,7 +268,7 @@ def _begin_integer_moves(swarm: Swarm, memory: Memory) -> None:
 
 
 def _integer_moves(swarm: Swarm, memory: Memory, rng: Random) -> Floats:
-    """The centre with each other option of the next choice; after the last, its neighbours."""
+    """Try the other options of the next `Choice`. When none is left, try `_neighbours`."""
     if memory.stage == "integers" or not memory.unswept:
         memory.stage = "integers"
         return _neighbours(swarm, memory, rng)

@@ -73,10 +73,10 @@ class Quadratics:
         sizes = np.abs(seen[:, 0]) * np.minimum(lengths, 1)
         sizes /= np.sort(sizes)[count // 2] or np.inf
         system = np.zeros((count + dim, count + dim))
-        _fill(system, directions @ directions.T, directions, lengths, sizes)
+        _fill_system(system, directions @ directions.T, directions, lengths, sizes)
         solved = np.linalg.solve(system, sides)
         of_seen, of_expected = solved[:, :width], solved[:, width : 2 * width]
-        # The old Hessian counts only as far as the points bear it out.
+        # The old Hessian is scaled down where the points disagree with it.
         agreement = (of_expected[:count] * seen).sum(axis=0)
         weight = (of_expected[:count] * expected).sum(axis=0)
         trust = np.fmax(np.fmin(agreement / weight, 1), 0)
@@ -87,10 +87,10 @@ class Quadratics:
 
 
 @lean_kernel
-def _fill(
+def _fill_system(
     system: Floats, cosines: Floats, directions: Floats, lengths: Floats, sizes: Floats
 ) -> None:
-    """The covariance of the observations, bordered by the terms of the gradient."""
+    """Fill the KKT matrix: the observations' covariance, bordered by the linear terms."""
     count, dim = directions.shape
     for i in range(count):
         for j in range(count):

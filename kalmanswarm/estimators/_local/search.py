@@ -1,4 +1,4 @@
-"""One trust-region search: which point to try next, and what to make of it."""
+"""One trust-region search: its steps, the region's size and shape, and when to stop."""
 
 import math
 
@@ -13,7 +13,7 @@ _EPSILON = float(np.finfo(float).eps)
 _NEGLIGIBLE = 1e-13  # a gain, as a share of the value
 _SMALLEST = 1e-60  # radius, for a least value of 0 at the origin, where rounding sets no limit
 _RECENT = 9
-_POOR, _GOOD = 0.1, 0.7  # shares of the promised gain
+_POOR, _GOOD = 0.1, 0.7  # ratios of the actual gain to the predicted one
 
 
 class Search:
@@ -32,11 +32,11 @@ class Search:
         self.pinned = 0.0
         """The share of the gradient's length that pushed against a limit at the last step."""
         self.patience = 6
-        """How many more times a sound model may promise nothing, each on a smaller scale."""
+        """How many more times an accurate model may predict no gain before the search ends."""
         self.is_settled = False
-        """Whether the last step that was planned promised next to nothing."""
+        """Whether the last planned step had a negligible predicted gain."""
         self.failures = 0
-        """How many more of the latest steps had no value than had one."""
+        """Rises with each step that gave no finite value, and falls with each that did."""
         self.recent: list[float] = []
         self.landmark = (1.0, np.inf)
         """An earlier radius, and by how much the values differed then."""
@@ -63,7 +63,7 @@ class Search:
         self.plan(length if ratio <= _POOR else None)
 
     def plan(self, failed: float | None = None) -> None:
-        """Choose `next`, after a step of the length `failed` if there was such a one."""
+        """Choose `next`, where `failed` is the length of the last step if that was rejected."""
         model, self.promised = self.model, 0.0
         try:
             model.update()
@@ -81,17 +81,17 @@ class Search:
             if (step := self._step()) is not None:
                 return step
         variances, axes = eigen(self.model.doubt)
-        if variances[-1] > 0.5:  # the model may be to blame, and not the region
+        if variances[-1] > 0.5:  # the gradient is uncertain, so mainly improve the model
             self._scale(0.5 ** (0.7 / max(len(axes), 3)))
-            return self._exploring(axes[:, -1])
+            return self._geometry_step(axes[:, -1])
         self._scale(min(max(failed or 0.0, 0.1), 0.6))
         if failed is None:
             self.patience -= self.is_settled
         elif (step := self._step()) is not None:
             return step
-        return self._exploring(axes[:, -1])
+        return self._geometry_step(axes[:, -1])
 
-    def _exploring(self, direction: Floats) -> Floats:
+    def _geometry_step(self, direction: Floats) -> Floats:
         """A step in the region and the box that goes far along `direction`, or against it."""
         model = self.model
         steps = np.array([direction, -direction])
@@ -124,21 +124,21 @@ class Search:
             reach = (np.abs(model.frame @ axes).T / self.widths).max(axis=1)
             factors = np.exp(logs - logs.sum() / len(logs))
             model.stretch(axes, np.minimum(factors, np.maximum(1 / reach, 1)))
-            if not self.merit.sides:  # it is diagonal but for rounding, which saves the step time
+            if not self.merit.sides:  # diagonal up to rounding; exactly so makes the step cheaper
                 model.hessians[0] = np.diag(model.hessians[0].diagonal())
 
     def _step(self) -> Floats | None:
-        """The step that the models favour, or None if they promise nothing."""
+        """The step that minimises the models, or None if they predict no gain."""
         model, merit, gradient = self.model, self.merit, self.model.gradients[0]
         spans = np.hypot.reduce(np.abs(model.frame), axis=1)
         gaps = (np.abs(self.box - model.x) / spans).ravel()
-        walls = model.frame / spans[:, None]
-        walls, gaps = np.concatenate([-walls, walls])[gaps < 2], gaps[gaps < 2]
+        box_rows = model.frame / spans[:, None]
+        box_rows, gaps = np.concatenate([-box_rows, box_rows])[gaps < 2], gaps[gaps < 2]
         self.is_settled = True
         if merit.sides:
-            found = merit.step(model, walls, gaps, self.radius, self.corrections)
-        elif found := within(gradient, model.hessians[0], walls, gaps):
-            found = found[0], gradient + found[1] @ walls
+            found = merit.step(model, box_rows, gaps, self.radius, self.corrections)
+        elif found := within(gradient, model.hessians[0], box_rows, gaps):
+            found = found[0], gradient + found[1] @ box_rows
         if found is None:
             return None
         step, before = found[0], merit(model.y)
@@ -163,7 +163,7 @@ class Search:
             return True
         if self.radius > 1e-2 * self.landmark[0]:
             return False
-        # The values of a continuous function draw together as the points do.
+        # If the values' differences do not shrink with the radius, they are noise.
         differences = np.sort(np.abs(np.diff(self.recent)))
         roughness = differences[len(differences) // 2] if len(differences) else 0.0
         earlier, self.landmark = self.landmark[1], (self.radius, roughness or np.inf)

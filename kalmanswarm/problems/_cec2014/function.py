@@ -100,8 +100,8 @@ def _evaluate(
             weight = spread(1.0)
             if count > 1:
                 weight = np.exp(distance * blend[component, 0]) / np.sqrt(distance)
-                # A component rules alone at its own optimum. Far outside the box, where every
-                # weight underflows, they count equally.
+                # At its own optimum a component has all the weight. Far outside the box, where
+                # every weight underflows, they count equally.
                 weight = if_less(weight, 1e99, weight + 1e-300, 1e99)
             weighted += weight * (value * blend[component, 1] + 100.0 * component)
             weights += weight
