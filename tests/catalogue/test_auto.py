@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
+from runs import Logged
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import kalmanswarm as ks
@@ -123,3 +125,41 @@ def test_the_model_gets_few_evaluations_of_a_large_budget():
     problem = ks.problems.rastrigin(10).shifted(seed=0).rotated(seed=0)
     spent = ks.minimize(problem, max_evals=12_001, seed=0).nfev_by_member
     assert 0 < spent["many.model"] < 0.03 * sum(spent.values())
+
+
+def points_in(units, origin, worth, algorithm, seed, **limits):
+    """The points of a run on Rastrigin in other units, brought back to the usual ones."""
+    problem = ks.problems.rastrigin(4)
+    log = Logged(lambda x: worth * problem((x - origin) / units))
+    ks.minimize(log, (origin + units * problem.bounds.T).T, algorithm, seed=seed, **limits)
+    return (np.array(log.points) - origin) / units
+
+
+@pytest.mark.parametrize("budget", [1000, 12_000])
+def test_the_default_is_indifferent_to_the_units_of_variables_and_values(budget):
+    units = 2.0 ** np.array([-30, 0, 30, 3])  # powers of two, so that nothing rounds differently
+    plain = points_in(np.ones(4), 0, 1, None, 0, max_evals=budget)
+    scaled = points_in(units, 0, 2.0**66, None, 0, max_evals=budget)
+    # Nearer the optimum, products of values come close to underflow, where the units do matter.
+    normal = abs(plain).max(axis=1) > 1e-60
+    assert normal.mean() > 0.9
+    assert_array_equal(scaled[normal], plain[normal])
+
+
+@pytest.mark.parametrize("turn", ["first", "second"])
+def test_both_searches_are_indifferent_to_the_origin(turn):
+    algorithm = ks.catalogue.ensemble_kalman_swarm(size=10)
+    algorithm = algorithm.replace(estimator=getattr(algorithm.estimator, turn))
+    origins = (np.zeros(4), np.array([30.0, -50.0, 0.0, 100.0]))
+    runs = [
+        [points_in(1, at, 1, algorithm, seed, max_iter=6) for at in origins] for seed in range(20)
+    ]
+    # A gain of 1 can copy a particle, and rounding then decides which of the two ranks first.
+    assert sum(np.allclose(*pair, atol=1e-9) for pair in runs) >= 17
+
+
+@pytest.mark.parametrize(("dim", "budget"), [(1000, 200), (1000, 3000), (5, 200)])
+def test_the_default_beats_random_search_on_a_tight_budget(dim, budget):
+    problem = ks.problems.sphere(dim).shifted(seed=0)
+    at_random = problem(np.random.default_rng(0).uniform(-50, 50, (budget, dim))).min()
+    assert ks.minimize(problem, max_evals=budget, seed=0).fun < 0.9 * at_random

@@ -11,7 +11,7 @@ from runs import checked_run
 from scipy import stats
 
 import kalmanswarm as ks
-from kalmanswarm.estimators import _cma_es_update, _ensemble
+from kalmanswarm.estimators import _cma_es_update
 
 
 @pytest.fixture
@@ -94,12 +94,12 @@ def test_it_shares_every_iteration_with_another_island(partner):
 
 def test_the_old_name_is_the_same_class():
     kind = ks.estimators.CovarianceAdaptation
-    assert ks.estimators.EnsembleKalman is _ensemble.EnsembleKalman is kind
+    assert ks.estimators.EnsembleKalman is kind
     assert pickle.loads(pickle.dumps(kind(mirrored=False))) == kind(mirrored=False)
 
 
 @pytest.mark.parametrize("against_noise", [False, True])
-def test_only_a_guarded_belief_keeps_its_spread_above_the_noise(against_noise):
+def test_only_a_guarded_distribution_keeps_its_spread_above_the_noise(against_noise):
     belief = ks.estimators.CovarianceAdaptation(against_noise=against_noise)
     optimizer = ks.Optimizer([(-5, 5)] * 5, ks.Algorithm(size=12, estimator=belief), seed=0)
     rng, signals = np.random.default_rng(0), []

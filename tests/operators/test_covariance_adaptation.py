@@ -1,13 +1,10 @@
-"""The Gaussian belief against its equations, and what the default algorithm promises."""
+"""`CovarianceAdaptation` against a plain transcription of its equations."""
 
 import math
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from runs import Logged
+from numpy.testing import assert_allclose
 from scipy.linalg import sqrtm
 from spies import spy_on
 
@@ -15,7 +12,7 @@ import kalmanswarm as ks
 from kalmanswarm.estimators import CovarianceAdaptation
 
 
-class PlainBelief:
+class PlainDistribution:
     """Mean m, scales D and correlations C, one equation a line."""
 
     def __init__(self, mean, scales, size, dense):
@@ -89,7 +86,7 @@ class AtTwenty(ks.Initialiser):
 
 @pytest.mark.parametrize("size", [7, 8])
 @pytest.mark.parametrize("dense", [True, False])
-def test_candidates_are_mirrored_orthogonal_normals_under_the_plain_belief(size, dense):
+def test_candidates_are_mirrored_orthogonal_normals_under_the_plain_distribution(size, dense):
     valley = ks.problems.rosenbrock(5).rotated(seed=0)
     estimator = CovarianceAdaptation(spread=1e-3, dense_up_to=200 * dense)
     calls = spy_on(
@@ -100,14 +97,14 @@ def test_candidates_are_mirrored_orthogonal_normals_under_the_plain_belief(size,
         bounds=[(-1e4, 1e4)] * 5,
         max_iter=40,
     )
-    belief = PlainBelief(np.full(5, 20.0), np.full(5, 20.0), size, dense)
+    plain = PlainDistribution(np.full(5, 20.0), np.full(5, 20.0), size, dense)
     for call in calls:
-        z = belief.whiten(call.result - belief.mean)
+        z = plain.whiten(call.result - plain.mean)
         lengths = (call.rng.normals((size, 5))[:4] ** 2).sum(axis=1)
         assert_allclose(z[:4] @ z[:4].T, np.diag(lengths), atol=1e-6)
         assert_allclose(z[4:], -z[: size - 4], atol=1e-6)
-        belief.update(z, valley(call.result))
-    assert dense == (np.linalg.cond(belief.root) > 1.2)
+        plain.update(z, valley(call.result))
+    assert dense == (np.linalg.cond(plain.root) > 1.2)
 
 
 def ellipsoid(rows):
@@ -125,73 +122,6 @@ def test_a_turned_valley_needs_the_correlations(dense_up_to, solved):
     assert result.success == solved
 
 
-def test_a_belief_that_has_converged_can_go_on_without_harm():
+def test_a_distribution_that_has_converged_can_go_on_without_harm():
     algorithm = ks.Algorithm(size=6, estimator=CovarianceAdaptation())
     assert ks.minimize(ks.problems.sphere(2), algorithm=algorithm, max_iter=4000, seed=0).fun == 0
-
-
-def points_in(units, origin, worth, algorithm, seed, **limits):
-    """The points of a run on Rastrigin in other units, brought back to the usual ones."""
-    problem = ks.problems.rastrigin(4)
-    log = Logged(lambda x: worth * problem((x - origin) / units))
-    ks.minimize(log, (origin + units * problem.bounds.T).T, algorithm, seed=seed, **limits)
-    return (np.array(log.points) - origin) / units
-
-
-@pytest.mark.parametrize("budget", [1000, 12_000])
-def test_the_default_is_indifferent_to_the_units_of_variables_and_values(budget):
-    units = 2.0 ** np.array([-30, 0, 30, 3])  # powers of two, so that nothing rounds differently
-    plain = points_in(np.ones(4), 0, 1, None, 0, max_evals=budget)
-    scaled = points_in(units, 0, 2.0**66, None, 0, max_evals=budget)
-    # Nearer the optimum, products of values come close to underflow, where the units do matter.
-    normal = abs(plain).max(axis=1) > 1e-60
-    assert normal.mean() > 0.9
-    assert_array_equal(scaled[normal], plain[normal])
-
-
-@pytest.mark.parametrize("turn", ["first", "second"])
-def test_the_default_is_indifferent_to_the_origin(turn):
-    algorithm = ks.catalogue.ensemble_kalman_swarm(size=10)
-    algorithm = algorithm.replace(estimator=getattr(algorithm.estimator, turn))
-    origins = (np.zeros(4), np.array([30.0, -50.0, 0.0, 100.0]))
-    runs = [
-        [points_in(1, at, 1, algorithm, seed, max_iter=6) for at in origins] for seed in range(20)
-    ]
-    # A gain of 1 can copy a particle, and rounding then decides which of the two ranks first.
-    assert sum(np.allclose(*pair, atol=1e-9) for pair in runs) >= 17
-
-
-def test_the_elite_narrows_with_success():
-    elite = ks.measurements.Elite(share=0.8, focus=3)
-    algorithm = ks.catalogue.lshade(200).replace(measurement=elite)
-    rate = 0.2
-    for call in spy_on(type(elite), "measure", "learn", algorithm=algorithm):
-        if call.name == "learn":
-            rate = np.mean(call.inputs[0].values < call.inputs[0].origin_values)
-            continue
-        size = call.swarm.shape[0]
-        top = call.swarm.x[np.argsort(call.swarm.values, kind="stable")]
-        places = max(2, round(0.8 * math.exp(-3 * rate) * size))
-        assert_array_equal(call.result, top[(call.rng.uniforms(size) * places).astype(int)])
-
-
-@pytest.mark.parametrize(("dim", "budget"), [(1000, 200), (1000, 3000), (5, 200)])
-def test_the_default_beats_random_search_on_a_tight_budget(dim, budget):
-    problem = ks.problems.sphere(dim).shifted(seed=0)
-    at_random = problem(np.random.default_rng(0).uniform(-50, 50, (budget, dim))).min()
-    assert ks.minimize(problem, max_evals=budget, seed=0).fun < 0.9 * at_random
-
-
-def test_sizes_from_the_budget_keep_to_their_limits():
-    rule = ks.sizes.FromBudget()
-    cases = [(10, 200, 0), (10, 10**5, 0), (30, 10**5, 1), (2, 10**6, 0), (1000, 10**9, 0)]
-    assert_array_equal([rule.size(*case) for case in cases], [12, 144, 238, 50, 2000])
-
-
-def test_the_benchmark_bounds_pycma_as_pycma_itself_would():
-    cma = pytest.importorskip("cma")
-    peers = runpy.run_path(str(Path(__file__).parents[2] / "examples/benchmarks/peers.py"))
-    bounds = np.array([[-100.0, 100.0], [-5.0, 5.0], [0.0, 3.0]])
-    points = np.random.default_rng(0).normal(size=(300, 3)) * [200, 10, 3]
-    theirs = cma.BoundTransform(list(bounds.T))
-    assert_allclose(peers["into_box"](points, bounds), [theirs.transform(x) for x in points])

@@ -1,6 +1,7 @@
 """The operators of `lshade` and of restarts, against their documented equations."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -169,3 +170,17 @@ def test_alternate_takes_turns_and_teaches_only_the_one_at_work():
     assert [(call.swarm.restarts, call.name) for call in calls] == [
         (restarts, name) for restarts in (1, 3) for name in ("estimate", "learn")
     ]
+
+
+def test_the_elite_narrows_with_success():
+    elite = ks.measurements.Elite(share=0.8, focus=3)
+    algorithm = ks.catalogue.lshade(200).replace(measurement=elite)
+    rate = 0.2
+    for call in spy_on(type(elite), "measure", "learn", algorithm=algorithm):
+        if call.name == "learn":
+            rate = np.mean(call.inputs[0].values < call.inputs[0].origin_values)
+            continue
+        size = call.swarm.shape[0]
+        top = call.swarm.x[np.argsort(call.swarm.values, kind="stable")]
+        places = max(2, round(0.8 * math.exp(-3 * rate) * size))
+        assert_array_equal(call.result, top[(call.rng.uniforms(size) * places).astype(int)])

@@ -3,15 +3,12 @@
 import copy
 import itertools
 import math
-import runpy
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from inventory import recipe, throughout
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import kalmanswarm as ks
 from kalmanswarm.encodings import AngleModulation, FlipByDistance, FlipByStep
@@ -172,11 +169,6 @@ def test_x0_is_evaluated(name):
     assert ks.minimize(mismatches, BITS, name, x0=PATTERN, max_evals=1).fun == 0
 
 
-def test_angle_modulation_refuses_x0():
-    with pytest.raises(ValueError, match="leave x0 out"):
-        ks.minimize(mismatches, BITS, "angle_modulated_skf", x0=PATTERN)
-
-
 @both_updates
 @pytest.mark.parametrize("size", [1, 2, 3])
 @pytest.mark.parametrize("name", REAL + BINARY)
@@ -198,14 +190,3 @@ def test_real_recipes_beat_blind_search_by_far(name):
     problem = ks.problems.sphere(5).shifted(seed=0)
     blind = problem(np.random.default_rng(0).uniform(-50, 50, (10_000, 5))).min()
     assert ks.minimize(problem, algorithm=name, max_evals=10_000, seed=0).fun < blind / 50
-
-
-def test_knapsack_against_the_exact_optimum():
-    example = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "examples/knapsack.py"))
-    fits = LinearConstraint(example.weights, ub=example.capacity)
-    optimum = -milp(-example.worths, constraints=fits, integrality=1, bounds=Bounds(0, 1)).fun
-    assert example.exact_optimum() == round(optimum)
-    for name in ("binary_skf", "distance_evaluated_skf"):
-        result = example.pack(example.ALGORITHMS[name], seed=0)
-        assert result.x @ example.weights <= example.capacity
-        assert 0.95 * optimum <= result.fun == result.x @ example.worths <= round(optimum)

@@ -1,4 +1,4 @@
-"""A normal distribution (a belief) goes on from `x0` or a migrant, and is not trapped by it."""
+"""A normal distribution goes on from `x0` or a migrant, and is not trapped by it."""
 
 import functools
 import itertools
@@ -78,7 +78,7 @@ def test_going_on_from_the_best_point_gains(algorithm, budget, seed):
     assert second.fun < 0.99 * first.fun
 
 
-def test_x0_at_a_local_optimum_or_the_centre_traps_neither_the_belief_nor_the_default():
+def test_x0_at_a_local_optimum_or_the_centre_traps_neither_the_distribution_nor_the_default():
     problem = ks.problems.rastrigin(10).shifted(seed=0)
     local = problem.optimum - 2 * np.sign(problem.optimum) * 0.99496  # two ripples off: about 40
     run = functools.partial(ks.minimize, problem, max_evals=2000)
@@ -98,7 +98,7 @@ def test_x0_at_a_local_optimum_or_the_centre_traps_neither_the_belief_nor_the_de
 
 
 @pytest.mark.parametrize("second", ["cma_es", "heuristic_kalman"])
-def test_a_belief_after_pso_polishes_and_does_not_start_over(second):
+def test_a_distribution_after_pso_polishes_and_does_not_start_over(second):
     problem = ks.problems.sphere(5).shifted(seed=0)
     chain = ks.hybrids.Chain("pso", second, shares=[4, 1])
     optimizer = ks.Optimizer(problem.bounds, chain, max_evals=5000, seed=0)
@@ -120,7 +120,7 @@ def belief_after(migrant, value):
     return point, before, {name: getattr(memory, name) for name in names}
 
 
-def test_a_best_migrant_within_the_belief_moves_only_its_mean():
+def test_a_best_migrant_within_the_distribution_moves_only_its_mean():
     point, before, after = belief_after(
         lambda old: old["mean"] + old["scales"] * old["root"][0], lambda swarm: 0
     )
@@ -129,7 +129,7 @@ def test_a_best_migrant_within_the_belief_moves_only_its_mean():
     assert_array_equal(after["scales"], before["scales"])
 
 
-def test_a_best_migrant_from_afar_starts_the_belief_anew():
+def test_a_best_migrant_from_afar_starts_the_distribution_anew():
     point, _, after = belief_after(lambda old: np.array([-4.0, -4, 4]), lambda swarm: 0)
     assert_allclose(after["mean"], point)
     assert_array_equal(after["root"], np.eye(3))

@@ -286,3 +286,9 @@ def test_a_bad_argument_is_named_before_any_evaluation(arguments, complaint):
     with pytest.raises((TypeError, ValueError), match=complaint):
         ks.minimize(**{"fun": log, "bounds": BOX} | arguments)
     assert not log.points
+
+
+def test_sizes_from_the_budget_keep_to_their_limits():
+    rule = ks.sizes.FromBudget()
+    cases = [(10, 200, 0), (10, 10**5, 0), (30, 10**5, 1), (2, 10**6, 0), (1000, 10**9, 0)]
+    assert_array_equal([rule.size(*case) for case in cases], [12, 144, 238, 50, 2000])

@@ -1,4 +1,4 @@
-"""Slips in a user's operator are harmless or loud."""
+"""Mistakes in a user's operator are harmless, or raise an error that names it."""
 
 import attrs
 import numba
