@@ -84,4 +84,6 @@ ALGORITHMS = RECIPES | {name_of(operator): hosting(operator) for operator in OPE
 every_operator = pytest.mark.parametrize("operator", OPERATORS, ids=name_of)
 every_recipe = pytest.mark.parametrize("algorithm", RECIPES.values(), ids=RECIPES)
 every_real_recipe = pytest.mark.parametrize("name", REAL_RECIPES)
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
+# Each of the host's own operators gives the host again, which is tested once.
+DISTINCT = {"host": HOST} | {name: it for name, it in ALGORITHMS.items() if it != HOST}
+every_algorithm = pytest.mark.parametrize("algorithm", DISTINCT.values(), ids=DISTINCT)

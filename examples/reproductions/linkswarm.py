@@ -74,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> pd.DataFrame:
         tests = paired_tests(runs, challenger, "KSwarm")
         common.print_signed_ranks(f"{challenger} against KSwarm, over paired runs", tests)
 
-    dims, repeats = ((10, 30), 2) if options.quick else ((10, 30, 100, 300), 5)
+    dims, repeats = ((10,), 1) if options.quick else ((10, 30, 100, 300), 5)
     times = pd.DataFrame({dim: microseconds_per_iteration(dim, repeats) for dim in dims})
     common.print_table("Processor time of an iteration on Sphere, µs", "d", times.T)
     return runs

@@ -34,8 +34,8 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run_script(script, *arguments):
         monkeypatch.chdir(tmp_path)
-        # Timing scripts pin threads and import other optimisers, which set up logging as they load.
-        if script.stem.startswith("speed"):
+        # This script imports other optimisers, which set up logging as they load.
+        if script.stem == "speed":
             command = [sys.executable, script, *arguments]
             environment = os.environ | {"PYTHONPATH": str(ROOT)}
             return subprocess.check_output(command, env=environment, text=True, timeout=600)

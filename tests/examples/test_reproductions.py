@@ -55,8 +55,11 @@ def test_linkswarm_beats_kswarm_wherever_the_optimum_lies(quick):
     assert (medians["LinkSwarm, variance as printed"] > 5 * medians["KSwarm"]).all()
 
 
-def test_kswarm_is_near_the_pfo_papers_table_and_adaptive_pfo_is_ahead_of_it(quick, script):
-    medians = quick("pfo", "median").drop("Rosenbrock")  # too heavy-tailed for three runs
+def test_kswarm_is_near_the_pfo_papers_table_and_a_second_call_resumes(script, tmp_path):
+    runs, again = (script("pfo").main(["--quick", "--out", str(tmp_path)]) for _ in range(2))
+    pd.testing.assert_frame_equal(runs, again)  # even the times, so nothing ran again
+    medians = runs.pivot_table("error", "problem", "algorithm", aggfunc="median")
+    medians = medians.drop("Rosenbrock")  # too heavy-tailed for three runs
     published = script("pfo").PUBLISHED
     assert_within(2, medians[["KSwarm"]], published)
     assert (medians["adaptive PFO"] < published["KSwarm"].loc[medians.index]).all()
@@ -72,8 +75,3 @@ def test_the_calibration_fits_the_true_pose_and_not_its_half_turn(script):
     calibration = script("pso_memo").CALIBRATION
     assert calibration([2, 0.5, 20]) < 1e-14
     assert calibration([-2, -0.5, -160]) == pytest.approx(5)  # each point's range, on average
-
-
-def test_a_second_call_resumes(script, tmp_path):
-    first, second = (script("pfo").main(["--quick", "--out", str(tmp_path)]) for _ in range(2))
-    pd.testing.assert_frame_equal(first, second)  # even the times, so nothing ran again

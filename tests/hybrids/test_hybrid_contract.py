@@ -61,16 +61,16 @@ def without_members(result):
     return attrs.evolve(result, nfev_by_member={}, found_by=None, history_found_by=[])
 
 
-@every_combinator
 @every_name
 @pytest.mark.parametrize("limit", [{"max_evals": 100}, {"max_iter": 7}], ids=["evals", "iter"])
-def test_a_hybrid_of_one_gives_that_members_run(kind, name, limit):
+def test_a_hybrid_of_one_gives_that_members_run(name, limit):
     algorithm = RECIPES[name]
     options = {"seed": 3, "record": True, **limit}
     if not isinstance(algorithm.encoding, ks.encodings.AngleModulation):
         options["x0"] = [0, 10, 0]
     alone = ks.minimize(bowl, BOX, algorithm, **options)
-    for hybrid in (kind(algorithm), kind(Chain(algorithm))):
+    for kind, member in itertools.product(COMBINATORS, (algorithm, Chain(algorithm))):
+        hybrid = kind(member)
         result = ks.minimize(bowl, BOX, hybrid, **options)
         assert_same_result(without_members(result), without_members(alone))
         assert sum(result.nfev_by_member.values()) == alone.nfev
@@ -117,6 +117,7 @@ def test_an_objective_that_says_nothing(kind, name, fun):
 
 
 @every_nesting
+@pytest.mark.usefixtures("quick_disk")
 @pytest.mark.parametrize("x0", [None, [[0, 10, 0], [1, 10.5, -1]]], ids=["cold", "x0"])
 def test_a_checkpoint_at_any_evaluation(hybrid, x0, tmp_path):
     options = {"max_evals": 80, "seed": 0, "record": True, "x0": x0}

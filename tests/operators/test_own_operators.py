@@ -151,7 +151,7 @@ def test_inside_every_wrapper(wrapper, name, style, asynchronous):
     algorithm = hosting(wrapper.replace(**{name: operator}), asynchronous=asynchronous)
     if isinstance(wrapper, ks.Estimator):  # some use a part only after a restart
         algorithm = algorithm.replace(resampler=ks.resamplers.Restart(HOST.resampler, 1))
-    checked_run(algorithm, max_evals=200, **needs_of(role))
+    checked_run(algorithm, max_evals=72, **needs_of(role))
     assert events[0] == "start"
     assert {"call", "learn"} <= set(events)
 

@@ -24,11 +24,6 @@ def path(tmp_path):
     return tmp_path / "run.ckpt"
 
 
-@pytest.fixture
-def quick_disk(monkeypatch):
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-
-
 @every_algorithm
 @pytest.mark.usefixtures("quick_disk")
 def test_a_run_that_is_saved_and_loaded_at_every_point_is_unchanged(algorithm, asynchronous, path):
