@@ -8,8 +8,8 @@ from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._analysing import intervals, statistics
 from kalmanswarm.studies._analysing.comparisons import judged
+from kalmanswarm.studies._analysing.identical_runs import cancel, first_identical
 from kalmanswarm.studies._analysing.scores import Scores
-from kalmanswarm.studies._analysing.twins import cancel, twin_of
 from kalmanswarm.studies._storing.records import Record
 
 LOG_ERROR, RANK = "log10 error", "percentile rank"
@@ -69,11 +69,11 @@ def _with_reasons(
     scopes: dict[str, list[Record]] = {}
     for run in records:
         scopes.setdefault(run.problem if by_problem else "", []).append(run)
-    twins = {scope: twin_of(runs) for scope, runs in scopes.items()}
+    same_as = {scope: first_identical(runs) for scope, runs in scopes.items()}
     weights = {contrast.change: contrast.weights for contrast in design.contrasts}
     verdicts, reasons = [], []
     for row in table.itertuples():
-        identical = cancel(weights[row.change], twins[row.problem])
+        identical = cancel(weights[row.change], same_as[row.problem])
         is_inert = row.change in design.inert and row.verdict == "not significant"
         verdicts.append(NO_EFFECT if identical or is_inert else row.verdict)
         reasons.append(design.reasons.get(row.change, IDENTICAL if identical else ""))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import instance, setting
 from kalmanswarm.hybrids._base import Hybrid, Team, Turn
-from kalmanswarm.studies._ablating.rehearsal import quietly, rehearse
+from kalmanswarm.studies._ablating.dry_runs import dry_run, quietly
 from kalmanswarm.swarm import Known, Memory
 
 _ITERATIONS = 30
@@ -69,7 +69,7 @@ def passes_points(hybrid: Hybrid, bounds: ArrayLike) -> bool:
     teams: list[_Deaf] = []
     with quietly():
         hurried = _Hurried(*hybrid.members, planner=hybrid, teams_shown=teams)
-        for _ in rehearse(hurried, bounds, _ITERATIONS):
+        for _ in dry_run(hurried, bounds, _ITERATIONS):
             if any(team.was_sent_to for team in teams):
                 break
     return any(team.was_sent_to for team in teams)

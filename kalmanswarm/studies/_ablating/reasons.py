@@ -13,12 +13,12 @@ from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.operators import Measurement, Predictor
 from kalmanswarm.studies._ablating.design import Contrast, Design
+from kalmanswarm.studies._ablating.dry_runs import dry_run, quietly
 from kalmanswarm.studies._ablating.isolated import Isolated
-from kalmanswarm.studies._ablating.rehearsal import quietly, rehearse
 from kalmanswarm.studies._ablating.spending import runs_on_iterations
 from kalmanswarm.studies._ablating.variants import Variants, changes_between
+from kalmanswarm.studies._analysing.identical_runs import cancel, first_identical
 from kalmanswarm.studies._analysing.members import unused_members
-from kalmanswarm.studies._analysing.twins import cancel, twin_of
 from kalmanswarm.studies._storing.records import Contents
 from kalmanswarm.swarm import Memory, Swarm
 
@@ -68,7 +68,9 @@ class _Garbled(Predictor, Measurement):
 
 def explained(design: Design, variants: Variants, contents: Contents, bounds: ArrayLike) -> Design:
     """`design` with the reasons that can be found. The objective is not called."""
-    inquiry = _Inquiry(variants, twin_of(contents.records), unused_members(contents), bounds)
+    inquiry = _Inquiry(
+        variants, first_identical(contents.records), unused_members(contents), bounds
+    )
     found = {it.change: reason for it in design.contrasts if (reason := inquiry.reason(it))}
     return attrs.evolve(
         design,
@@ -81,7 +83,7 @@ def explained(design: Design, variants: Variants, contents: Contents, bounds: Ar
 @attrs.frozen
 class _Inquiry:
     variants: Variants
-    twins: dict[str, str]
+    same_as: dict[str, str]
     unused: dict[str, list[str]]
     bounds: ArrayLike
 
@@ -97,7 +99,7 @@ class _Inquiry:
 
     def _between(self, before: str, after: str) -> _Reason | None:
         member, old, new = _narrowed(self.variants[before], self.variants[after])
-        if cancel({before: -1, after: 1}, self.twins):
+        if cancel({before: -1, after: 1}, self.same_as):
             if name := self._unused_member(before, member, old, new):
                 return _Reason(f"the member {name} never ran")
             if isinstance(new, Isolated):
@@ -145,7 +147,7 @@ class _Inquiry:
         return False
 
     def _in_step(self, first: Algorithm, second: Algorithm, spread: float) -> bool:
-        one, other = (rehearse(it, self.bounds, _ITERATIONS, spread) for it in (first, second))
+        one, other = (dry_run(it, self.bounds, _ITERATIONS, spread) for it in (first, second))
         return all(map(np.array_equal, one, other))
 
 

@@ -8,7 +8,8 @@ from scipy import special
 from kalmanswarm._numerics.arrays import Floats
 
 # Few runs often miss a long tail, and then look symmetric. So n runs are taken to hide a skewness
-# of this much over n, in either direction. examples/study_statistics.py measures the coverage.
+# of this much over n, in either direction.
+# examples/benchmarks/study_statistics.py measures the coverage.
 _HIDDEN_SKEWNESS = 12
 
 

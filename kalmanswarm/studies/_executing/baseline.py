@@ -77,7 +77,7 @@ class _Stop(BaseException):
     """Ends an outside optimiser's run. Not an Exception, which optimisers tend to swallow."""
 
 
-class Referee:
+class CountingObjective:
     """The objective that an outside optimiser sees. It keeps the count, the best and the curve."""
 
     def __init__(self, problem: StudyProblem, max_evals: int, target: float | None) -> None:

@@ -24,9 +24,9 @@ from kalmanswarm._version import __version__
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.result import Result, State
-from kalmanswarm.studies._executing.baseline import Baseline, Referee
+from kalmanswarm.studies._executing.baseline import Baseline, CountingObjective
 from kalmanswarm.studies._executing.blas import one_thread
-from kalmanswarm.studies._executing.probes import Probe, Witness
+from kalmanswarm.studies._executing.probes import Probe, RecordingObjective
 from kalmanswarm.studies._executing.problems import StudyProblem
 from kalmanswarm.studies._storing.records import (
     MemberRecord,
@@ -77,9 +77,9 @@ class Job(NamedTuple):
 def perform(job: Job) -> tuple[Record, list[Probe]]:
     """Do the run. An exception makes a failed record; Ctrl-C passes."""
     name, algorithm, problem, protocol, run, notes_probes, free_repeats = job
-    witness = Witness(problem) if notes_probes else None
-    if witness is not None:
-        problem = attrs.evolve(problem, function=witness)
+    recorder = RecordingObjective(problem) if notes_probes else None
+    if recorder is not None:
+        problem = attrs.evolve(problem, function=recorder)
     seed = job.seed
     blank = Record(
         name, problem.name, run, seed, None, None, 0, None, 0.0, b"", b"", None, None, __version__
@@ -100,7 +100,7 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
                 "traceback": _storable(traceback.format_exception(error)),
             }
         record = blank._replace(seconds=time.perf_counter() - start, **outcome)
-        return record, [] if witness is None or record.failure else witness.probes()
+        return record, [] if recorder is None or record.failure else recorder.probes()
 
 
 def _run_algorithm(
@@ -173,24 +173,24 @@ def _run_baseline(
     sign, target = problem.sign, protocol.target(problem)
     if problem.maximize:
         boxed = _negated(boxed)
-    referee = Referee(boxed, protocol.max_evals, target and sign * target)
-    referee.supervise(baseline, seed)
-    x = referee.x
+    counter = CountingObjective(boxed, protocol.max_evals, target and sign * target)
+    counter.supervise(baseline, seed)
+    x = counter.x
     if space is not None:
         x = space.points(x[None])[0] if np.isfinite(x).all() else space.least * np.nan
-    best = sign * referee.best
-    curve = referee.curve_nfev, [sign * it for it in referee.curve_values]
+    best = sign * counter.best
+    curve = counter.curve_nfev, [sign * it for it in counter.curve_values]
     if problem.noisy and np.isfinite(x).all():
         best = (
-            sign * _fresh_mean(boxed, referee.x)
+            sign * _fresh_mean(boxed, counter.x)
             if problem.true_value is None
             else _true_value(problem, x)
         )
-        curve = [referee.nfev], [best]
+        curve = [counter.nfev], [best]
     return {
         "best": best,
         "violation": 0.0,
-        "nfev": referee.nfev,
+        "nfev": counter.nfev,
         "x": pack(x),
         "curve": pack_curve(*curve),
     }
@@ -205,7 +205,7 @@ def _true_value(problem: StudyProblem, x: Floats) -> float:
 
 def _fresh_mean(problem: StudyProblem, x: Floats) -> float:
     """These evaluations only score the run, so they are outside its budget."""
-    values = Referee(problem, _SCORING, None).objective(np.tile(x, (_SCORING, 1)))
+    values = CountingObjective(problem, _SCORING, None).objective(np.tile(x, (_SCORING, 1)))
     return mean_and_error(values[np.isfinite(values)])[0]
 
 

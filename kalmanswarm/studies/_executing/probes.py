@@ -38,7 +38,7 @@ class Probe(NamedTuple):
     levels: list[float] | None = None
 
 
-class Witness(OfPoints):
+class RecordingObjective(OfPoints):
     """An objective that notes a few of the evaluations which a run makes anyway."""
 
     def __init__(self, problem: StudyProblem) -> None:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from kalmanswarm.studies._analysing.comparisons import ALPHA
 from kalmanswarm.studies._analysing.errors import SOLVED
+from kalmanswarm.studies._analysing.identical_runs import first_identical
 from kalmanswarm.studies._analysing.members import unused_members
 from kalmanswarm.studies._analysing.scores import Scores, run_scores
 from kalmanswarm.studies._analysing.statistics import can_be_significant, pairs_needed
-from kalmanswarm.studies._analysing.twins import twin_of
 from kalmanswarm.studies._presenting.formats import Detail, counted, listed
 from kalmanswarm.studies._storing.records import Contents
 
@@ -29,12 +29,12 @@ def failures(frame: pd.DataFrame) -> list[str]:
     ]
 
 
-def twins(contents: Contents) -> list[str]:
+def identical_runs(contents: Contents) -> list[str]:
     """Algorithms whose every finished run ended at the same point, with the same value."""
     groups: dict[str, list[str]] = {}
-    twins = twin_of(contents.records)
-    for name in filter(twins.__contains__, contents.algorithms):
-        groups.setdefault(twins[name], []).append(name)
+    same_as = first_identical(contents.records)
+    for name in filter(same_as.__contains__, contents.algorithms):
+        groups.setdefault(same_as[name], []).append(name)
     return [
         Detail(f"{listed(names)} gave identical runs, so their differences have no effect here.")
         for names in groups.values()

@@ -233,7 +233,7 @@ class Results(Exports):
     def _doubts(self, reference: str | None = None) -> list[str]:
         return [
             *notes.failures(self._frame),
-            *notes.twins(self._contents),
+            *notes.identical_runs(self._contents),
             *notes.mixed(self._contents),
             *self._too_few(reference),
             *notes.undershoots(self._scores),

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from kalmanswarm.studies._storing.records import Record
 
 
-def twin_of(records: Iterable[Record]) -> dict[str, str]:
+def first_identical(records: Iterable[Record]) -> dict[str, str]:
     """For each algorithm, the first whose finished runs took the same course to the same points."""
     outcomes = collections.defaultdict(set)
     for run in records:
@@ -16,9 +16,9 @@ def twin_of(records: Iterable[Record]) -> dict[str, str]:
     return {name: firsts.setdefault(frozenset(runs), name) for name, runs in outcomes.items()}
 
 
-def cancel(weights: Mapping[str, float], twins: Mapping[str, str]) -> bool:
+def cancel(weights: Mapping[str, float], same_as: Mapping[str, str]) -> bool:
     """Whether a weighted sum of algorithms is 0 because it takes identical runs from each other."""
     totals: dict[str, float] = collections.defaultdict(float)
     for name, weight in weights.items():
-        totals[twins.get(name, name)] += weight
+        totals[same_as.get(name, name)] += weight
     return all(abs(total) < 1e-9 for total in totals.values())

@@ -13,7 +13,7 @@ from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid
 
 
-def rehearse(
+def dry_run(
     algorithm: Algorithm | Hybrid, bounds: ArrayLike, iterations: int, spread: float = 1.0
 ) -> Iterator[Floats]:
     """Each batch that the algorithm asks for. Its values are random, from 0 to `spread`."""
