@@ -16,7 +16,7 @@ from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.evaluators import Evaluator
 from kalmanswarm._run.reporting import result
 from kalmanswarm._run.run import Run
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm.result import Result
 
 PARTIAL_RESULT_NOTE = "The best point so far is in this exception's partial_result."

@@ -12,7 +12,7 @@ from kalmanswarm._run.final.recommendation import Repeats
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import Best
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm._solvers.bracketing import Bracketing
 from kalmanswarm._solvers.caching import Pending
 from kalmanswarm._solvers.population.operators import SlotState

@@ -10,7 +10,7 @@ from kalmanswarm._run.history import FINAL
 from kalmanswarm._run.scoring import Scoring
 from kalmanswarm._run.search import Search
 from kalmanswarm._run.state import RunState
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm._solvers.hybrid import STARTS
 from kalmanswarm.outputs import Outputs
 

@@ -1,20 +1,16 @@
 """What a run tells its user: the result with its message, and what a callback sees."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._problem.fitness import values_of
 from kalmanswarm._problem.space import Space
 from kalmanswarm._run.final.phase import Answer
-from kalmanswarm._run.stopping import StopReason, sentence
+from kalmanswarm._run.run import Run
+from kalmanswarm._run.stop_reason import SENTENCES, StopReason
 from kalmanswarm._solvers.expanding_box import BoxState
 from kalmanswarm.result import Result, State
-
-if TYPE_CHECKING:
-    from kalmanswarm._run.run import Run
 
 _MANY_DECADES = 1e4
 _SLIVER = 1e-3  # of the range
@@ -22,7 +18,7 @@ _LATE = 0.6  # of the budget
 _MOST_NAMED = 5
 
 
-def result(run: "Run", cut_short_by: StopReason | None = None) -> Result:
+def result(run: Run, cut_short_by: StopReason | None = None) -> Result:
     """The result so far. `cut_short_by` is a reason to stop that comes from outside the run."""
     state, settings, best = run.state, run.settings, run.state.best
     residuals = None
@@ -35,7 +31,7 @@ def result(run: "Run", cut_short_by: StopReason | None = None) -> Result:
         answer = phase.answer(state, answer)
     reason = cut_short_by or state.reason
     fault = _fault(run, answer, reason)
-    message = sentence(reason, run, answer.value) + (f" {fault}" if fault else "")
+    message = _sentence(reason, run, answer.value) + (f" {fault}" if fault else "")
     if state.reason not in (None, StopReason.EXHAUSTED) and math.isfinite(answer.value):
         box = run.search.box
         message += _advice(
@@ -59,22 +55,28 @@ def result(run: "Run", cut_short_by: StopReason | None = None) -> Result:
     return reported
 
 
-def snapshot(run: "Run") -> State:
+def snapshot(run: Run) -> State:
     """What a callback sees."""
     best, budget = run.state.best, run.state.budget
     counts, params = (budget.nfev, budget.nit), run.settings.variables.params(best.point)
-    return State(best.point.copy(), best.value, best.violation, *counts, *particles(run), params)
+    return State(
+        best.point.copy(), best.value, best.violation, *counts, *run.search.particles(), params
+    )
 
 
-def particles(run: "Run") -> tuple[Floats, Floats]:
-    """The particles' points and values; under an encoding, their positions."""
-    positions, fitness = run.search.solver.particles()
-    as_they_are = run.space.is_plain or run.search.context.encoding is not None
-    positions = positions.copy() if as_they_are else run.space.points(positions)
-    return positions, values_of(fitness, run.settings.sign, run.constraints is not None)
+def _sentence(reason: StopReason | None, run: Run, value: float) -> str:
+    """The start of a result's message."""
+    settings, nfev = run.settings, run.state.budget.nfev
+    if run.space.single_point and reason is StopReason.EVALUATIONS:
+        return "The bounds leave a single point."
+    budget = settings.max_evals or nfev
+    part = f"{nfev:,} of " if nfev < budget else ""  # a fit may not need all that it held back
+    done = "Reached the target." if math.isfinite(value) else "Nothing can be better."
+    facts = {"part": part, "budget": budget, "nfev": nfev, "done": done}
+    return SENTENCES[reason].format(**facts, state=run.state, settings=settings)
 
 
-def _fault(run: "Run", answer: Answer, reason: StopReason | None) -> str | None:
+def _fault(run: Run, answer: Answer, reason: StopReason | None) -> str | None:
     """What keeps the answer from being a success, if anything does."""
     settings, nfev, value = run.settings, run.state.budget.nfev, answer.value
     if answer.violation > 0:

@@ -14,7 +14,6 @@ from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.constraints import Constraints
 from kalmanswarm._problem.equalities import equalities_in
 from kalmanswarm._problem.space import Space
-from kalmanswarm._run import reporting
 from kalmanswarm._run.budget import Stopwatch
 from kalmanswarm._run.final import final_phases
 from kalmanswarm._run.history import FINAL
@@ -123,9 +122,9 @@ class Run:
             if event == ITERATED or not history.values:
                 history.note(budget.nit, budget.nfev, state.best.value)
                 if self.settings.record and budget.nit % self.settings.record == 0:
-                    history.frames.append((budget.nit, *reporting.particles(self)))
+                    history.frames.append((budget.nit, *self.search.particles()))
         if state.reason is None:  # as it is unless values are salvaged after time is up
-            reason = reason_to_stop(self)
+            reason = reason_to_stop(self.settings, state, self.search)
             state.reason = self.phases.advance(reason) if self.final_phases else reason
 
     def raise_budget(self, max_evals: int) -> None:

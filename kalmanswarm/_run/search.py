@@ -2,6 +2,7 @@
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.streams import MOVED_BOX
+from kalmanswarm._problem.fitness import values_of
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState
 from kalmanswarm._solvers.caching import CachingSolver
@@ -30,17 +31,17 @@ class Search:
         self.box: ExpandingBox | None = None
         self.cache: CachingSolver | None = None
         self.repeats: FreeRepeats | None = None
-        space, may_cache = context.space, not settings.noisy
+        space = context.space
         is_discrete = settings.variables.any_discrete and not space.single_point
-        self._caches = may_cache and is_discrete and not settings.free_repeats
+        self._caches = is_discrete and not (settings.noisy or settings.free_repeats)
         self.is_plain = space.is_plain and context.encoding is None
         """Whether positions are points as they stand."""
         self._choose_algorithm()
         if space.is_open:
             self.box = ExpandingBox(self._make, context)
         self.solver: Solver = self.box or self._make(context, 0)
-        if may_cache and settings.free_repeats:
-            self.solver = self.repeats = FreeRepeats(self.solver)
+        if settings.free_repeats:
+            self.solver = self.repeats = FreeRepeats(self.solver, settings.noisy)
         elif self._caches:
             self.solver = self.cache = CachingSolver(self.solver)
 
@@ -88,6 +89,13 @@ class Search:
         self._choose_algorithm()
         self.solver = self.solver.renewed(self._make)
         self.solver.begin(self._run.situation.budget, known, starts)
+
+    def particles(self) -> tuple[Floats, Floats]:
+        """The particles' points and values; under an encoding, their positions."""
+        (positions, fitness), space = self.solver.particles(), self.context.space
+        as_they_are = space.is_plain or self.context.encoding is not None
+        values = values_of(fitness, self._settings.sign, bool(self._settings.constraints))
+        return positions.copy() if as_they_are else space.points(positions), values
 
     def start_over(self, fitness: Floats, outputs: Outputs) -> None:
         """In place of the solver's `tell`, where all earlier outputs had the wrong shape."""

@@ -11,7 +11,7 @@ from kalmanswarm._run.batch import Batch
 from kalmanswarm._run.budget import Budget, default_budget
 from kalmanswarm._run.history import History
 from kalmanswarm._run.settings import Settings
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.hybrids._base import Situation

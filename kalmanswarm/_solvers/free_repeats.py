@@ -23,15 +23,21 @@ class RepeatState(Stored):
     first_new: int = 0
     repeats: int = 0
     idle_iterations: int = 0
+    """How many iterations in a row had no new point."""
+    uncounted_iterations: int = 0
 
 
 class FreeRepeats(Wrapper):
-    """Hands out only new points, perhaps none. When its table is full, it begins another."""
+    """Hands out only new points, perhaps none. When its table is full, it begins another.
+
+    Under noise a repeat gives a new value, so it is only counted.
+    """
 
     state: RepeatState
 
-    def __init__(self, inner: Solver) -> None:
+    def __init__(self, inner: Solver, noisy: bool) -> None:
         self.inner, self.context, self.state = inner, inner.context, RepeatState()
+        self._noisy = noisy
 
     def ask(self, progress: float, pace: float) -> Floats:
         state, proposed = self.state, self.inner.ask(progress, pace)
@@ -39,11 +45,11 @@ class FreeRepeats(Wrapper):
             self.forget()
         state.first_new, self.owners = state.index.count, self.inner.owners
         state.rows, new = state.index.add(self.context.points(proposed))
+        state.repeats += len(proposed) - len(new)
         if len(new):
             state.idle_iterations = -1  # this iteration has yet to end
-        if len(new) == len(proposed):
+        if self._noisy or len(new) == len(proposed):
             return proposed
-        state.repeats += len(proposed) - len(new)
         self.owners = owners_of(self.owners, new)
         return proposed[new]
 
@@ -54,10 +60,12 @@ class FreeRepeats(Wrapper):
         """
         state = self.state
         is_slow = state.repeats > _MOST_REPEATS_PER_EVALUATION * budget
-        has_stalled = is_slow or state.idle_iterations >= STALL_ITERATIONS
+        has_stalled = (is_slow or state.idle_iterations >= STALL_ITERATIONS) and not self._noisy
         return len(state.rows) - (state.index.count - state.first_new) if has_stalled else 0
 
     def tell(self, fitness: Floats, outputs: Outputs | None = None) -> int:
+        if self._noisy:
+            return self.inner.tell(fitness, outputs)
         state, table, rows = self.state, self.state.table, self.state.rows
         known = state.first_new + len(fitness)
         table.limit_capacity(fitness, outputs)
@@ -68,7 +76,15 @@ class FreeRepeats(Wrapper):
         if not len(rows):
             return UNFINISHED
         event = self.inner.tell(table.fitness[rows], table.outputs and table.outputs[rows])
-        state.idle_iterations += event == ITERATED
+        if event == ITERATED:
+            state.idle_iterations += 1
+            # Under a budget of iterations, one without a new point is free too.
+            if (
+                0 < state.idle_iterations <= STALL_ITERATIONS
+                and not self.context.counts_evaluations
+            ):
+                state.uncounted_iterations += 1
+                return UNFINISHED
         return event
 
     def forget(self) -> None:

@@ -266,8 +266,8 @@ def test_a_full_pool_keeps_the_latest_and_the_best(monkeypatch):
     kept, ranks = pool.Pool.empty(1), np.random.default_rng(0).normal(size=10_000)
     for batch in np.split(ranks, 1000):
         kept.add(batch[:, None], batch)
-    assert kept.rows.size <= 1000 and kept.ranks.min() == ranks.min()
-    assert (kept.ranks[-200:] == ranks[-200:]).all()
+    assert kept.rows.size <= 1000 and kept.fitness.min() == ranks.min()
+    assert (kept.fitness[-200:] == ranks[-200:]).all()
 
 
 def lucky(objective, bounds, max_evals, seed):

@@ -160,10 +160,11 @@ def test_a_variant_that_cannot_move_gets_no_search_of_neighbouring_integers():
 
 
 def test_a_noisy_problem_and_a_plain_study_keep_their_repeats():
-    ablation, points = evaluated(ks.catalogue.pso(size=10), noisy=True)
+    with pytest.warns(UserWarning, match=r"noisy problem.* up to 8\d% .*‘no predictor"):
+        ablation, points = evaluated(ks.catalogue.pso(size=10), noisy=True)
     assert [len(own) for own in points.values()] == [300, 300]
-    assert ablation.repeats()["repeats"].isna().all()
-    assert "paid" not in " ".join(ablation.notes())
+    search = 300 - 41  # the rest is for the race and the winner
+    assert ablation.repeats()["repeats"][1] == pytest.approx((search - 10) / 300, abs=0.005)
     assert ks.Study({"a": IDLE}, [SPHERE], runs=1, max_evals=99).run().to_frame()["nfev"][0] == 99
 
 
@@ -190,3 +191,35 @@ def test_a_schedule_on_iterations_is_pointed_out_where_their_numbers_differ(iner
         ks.ablate(greedy, [SPHERE], runs=1, max_evals=390)
     on_budget = greedy.replace(**{"predictor.predictor.inertia": Step(0.9, 0.4, after=0.5)})
     assert "schedule" not in " ".join(ks.ablate(on_budget, [SPHERE], runs=1, max_evals=390).notes())
+
+
+def test_under_a_budget_of_iterations_one_without_a_new_point_is_free():
+    ablation = ks.ablate(SKF_PSO, [SPHERE], runs=1, max_iter=12)
+    spent = ablation.repeats().set_index("variant").loc["no measurement (SineSimulated)"]
+    assert 10 + 11 * 10 < spent.nfev <= 10 + 12 * 10
+    assert spent.nit > 24
+    idle = ks.ablate(ks.catalogue.pso(size=10), [SPHERE], runs=1, max_iter=12).repeats()
+    assert idle[["stalled", "nfev"]].to_numpy().tolist() == [[0, 130], [1, 10]]
+
+
+@pytest.mark.parametrize("join", [Chain, Islands])
+def test_a_knock_out_that_stops_a_member_says_so(join):
+    hybrid = join(ks.catalogue.pso(size=10), ks.catalogue.skf(size=10))
+    ablation = ks.ablate(hybrid, [SPHERE], runs=1, max_evals=400)
+    reasons = ablation.effects().set_index("change")["reason"]
+    assert "the member skf found only" in reasons["no measurement (SineSimulated) of skf"]
+    assert reasons["no estimator (ScalarGain) of skf"] == ""
+    assert "never ran" not in " ".join(ablation.notes())
+
+
+def test_a_study_says_if_it_has_an_ablations_runs(tmp_path):
+    options, path = {"runs": 2, "max_evals": 200}, tmp_path / "a.db"
+    ablation = ks.ablate(SKF_PSO, [SPHERE], path=path, **options)
+    variant = {"no measurement (SineSimulated)": SKF_PSO.replace(measurement=IDLE.measurement)}
+    with pytest.warns(UserWarning, match="from an ablation, which paid nothing"):
+        assert "from an ablation" in " ".join(
+            ks.Study(variant, [SPHERE], **options).run(path).notes()
+        )
+    plain = ks.Study(["pso"], [SPHERE], **options).run()
+    assert "whereas other runs here did" in " ".join(ablation.merge(plain).notes())
+    assert "ablation" not in " ".join(ablation.select(["full"]).notes() + plain.notes())

@@ -11,7 +11,7 @@ from kalmanswarm._run.final import differences, uncertainty
 from kalmanswarm._run.final.phase import Answer, FinalPhase
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.fit import Fit

@@ -8,7 +8,7 @@ from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.result import Result

@@ -14,7 +14,7 @@ from kalmanswarm._run.final.pool import Pool
 from kalmanswarm._run.final.race import Race, mean_and_error
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState
-from kalmanswarm._run.stopping import StopReason
+from kalmanswarm._run.stop_reason import StopReason
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.outputs import Outputs

@@ -79,8 +79,8 @@ class Ablation(Results):
         """A table with a row for each variant, which says how it spent its budget.
 
         `repeats` is the share of its candidates that were points which the run had evaluated
-        already, and so cost nothing. It is NaN if every candidate was paid for, as on a noisy
-        problem. `stalled` counts the `runs` that stopped finding new points, and so left a part of
+        already. They cost nothing unless the problem is noisy. Runs from an earlier version, which
+        paid for them uncounted, are left out of it. `stalled` counts the `runs` that stopped finding new points, and so left a part of
         their budget unspent. `nfev` and `nit` are the mean numbers of evaluations and iterations.
 
         Examples:
@@ -139,9 +139,8 @@ class Ablation(Results):
         solved = solved_shares(self._scores, self._design)
         return wording.finding(self._design, self.effects(), self.effects(by_problem=True), solved)
 
-    def _doubts(self, reference: str | None = None) -> list[str]:
-        confounds = spending.doubts(self._design, self._contents, self.repeats())
-        return super()._doubts(reference) + confounds
+    def _unequal_counting(self) -> list[str]:
+        return spending.doubts(self._design, self._contents, self.repeats())
 
     def _notes(self, reference: str | None) -> list[str]:
         return super()._notes(reference) + spending.remarks(self.repeats())

@@ -15,7 +15,7 @@ from kalmanswarm.operators import Measurement, Predictor
 from kalmanswarm.studies._ablating.design import Contrast, Design
 from kalmanswarm.studies._ablating.dry_runs import dry_run, quietly
 from kalmanswarm.studies._ablating.isolated import Isolated
-from kalmanswarm.studies._ablating.spending import runs_on_iterations
+from kalmanswarm.studies._ablating.spending import runs_on_iterations, stopped_members
 from kalmanswarm.studies._ablating.variants import Variants, changes_between
 from kalmanswarm.studies._analysing.identical_runs import cancel, first_identical
 from kalmanswarm.studies._analysing.members import unused_members
@@ -74,7 +74,7 @@ def explained(design: Design, variants: Variants, contents: Contents, bounds: Ar
     found = {it.change: reason for it in design.contrasts if (reason := inquiry.reason(it))}
     return attrs.evolve(
         design,
-        reasons={change: reason.text for change, reason in found.items()},
+        reasons=stopped_members(contents, design) | {name: it.text for name, it in found.items()},
         inert=[change for change, reason in found.items() if reason.is_inert],
         on_iterations=[name for name in design.variants if runs_on_iterations(variants[name])],
     )

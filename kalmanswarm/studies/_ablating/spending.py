@@ -12,15 +12,17 @@ from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.operators import Operator
 from kalmanswarm.schedules import Schedule
 from kalmanswarm.studies._ablating.design import Design
+from kalmanswarm.studies._analysing.members import members_by_run
 from kalmanswarm.studies._presenting.formats import Detail, listed
 from kalmanswarm.studies._storing.records import Contents, Record
 
 EXPLANATION = (
-    "A repeat is a candidate at a point that the run had evaluated already, and costs nothing. "
-    "A stalled run stopped finding new points, and so left part of its budget unspent."
+    "A repeat is a candidate at a point that the run had evaluated already. It costs nothing "
+    "unless the problem is noisy. A stalled run stopped finding new points, and so left part of its budget unspent."
 )
 _COLUMNS = ["variant", "repeats", "stalled", "runs", "nfev", "nit"]
 _NOTABLE_SHARE = 0.01
+_UNEQUAL_SHARES = 0.2
 _UNEQUAL = 1.1  # the ratio from which two counts are pointed out
 
 
@@ -30,14 +32,18 @@ def spending(contents: Contents, variants: list[str]) -> pd.DataFrame:
     for run in contents.records:
         if run.failure is None and run.algorithm in finished:
             finished[run.algorithm].append(run)
-    rows = [(name, *_spent(runs)) for name, runs in finished.items() if runs]
+    rows = [(name, *_spent(runs, _noisy(contents))) for name, runs in finished.items() if runs]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _spent(runs: list[Record]) -> tuple[Any, ...]:
-    counted = [(run.nfev, *run.repeats) for run in runs if run.repeats]
-    nfev, repeats, forfeited = np.array(counted).reshape(-1, 3).T
-    share = repeats.sum() / max((repeats + nfev).sum(), 1) if counted else np.nan
+def _noisy(contents: Contents) -> set[str]:
+    return {name for name, it in contents.problems.items() if it.get("noisy") == "True"}
+
+
+def _spent(runs: list[Record], noisy: set[str]) -> tuple[Any, ...]:
+    counted = [(run.nfev, run.problem not in noisy, *run.repeats) for run in runs if run.repeats]
+    nfev, is_free, repeats, forfeited = np.array(counted).reshape(-1, 4).T
+    share = repeats.sum() / max((nfev + is_free * repeats).sum(), 1) if counted else np.nan
     means = np.array([(run.nfev, run.nit) for run in runs], float).mean(axis=0)
     return share, np.count_nonzero(forfeited), len(runs), *means
 
@@ -54,7 +60,7 @@ def remarks(table: pd.DataFrame) -> list[str]:
         Detail(text.format(_some(items)))
         for text, items in (
             ("These stopped moving, and so left part of the budget unspent: {}.", ends),
-            ("Candidates that repeated a known point, at no cost, were {}.", shares),
+            ("Candidates that repeated a known point were {}.", shares),
         )
         if items
     ]
@@ -68,11 +74,11 @@ def _some(items: list[str], most: int = 5) -> str:
 def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]:
     """Differences in how variants were counted, which their effects then include."""
     found = []
-    quiet = {name for name, it in contents.problems.items() if it.get("noisy") != "True"}
+    noisy = _noisy(contents)
     paid = {
         run.algorithm
         for run in contents.records
-        if run.failure is None and run.repeats is None and run.problem in quiet
+        if run.failure is None and run.repeats is None and run.problem not in noisy
     }
     if design.free_repeats and (names := [it for it in design.variants if it in paid]):
         found.append(
@@ -80,6 +86,14 @@ def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]
             "earlier version or of a plain study do. That waste can pass for the effect of a "
             "change. Use a new path to measure without it."
         )
+    if noisy:
+        on_noisy = spending(contents.subset(design.variants, list(noisy)), design.variants)
+        shares = on_noisy.set_index("variant")["repeats"].dropna()
+        if names := list(shares.index[shares > shares.min() + _UNEQUAL_SHARES]):
+            found.append(
+                f"On a noisy problem every repeat costs an evaluation, and up to {shares.max():.0%} "
+                f"of the candidates of {listed(names)} were repeats. The effects include that cost."
+            )
     moving = table[table["stalled"] == 0].set_index("variant")
     if spread := _spread(moving["nit"][moving.index.isin(design.on_iterations)]):
         found.append(
@@ -87,6 +101,24 @@ def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]
             f"{spread}. The effects include how far it got. A schedule that runs on the share "
             "of the budget, such as Linear or Exponential, is the same for all."
         )
+    return found
+
+
+def stopped_members(contents: Contents, design: Design) -> dict[str, str]:
+    """By change, a sentence on a member of a hybrid that it left with little to evaluate."""
+    if design.kind != "knock-out" or not any(run.members for run in contents.records):
+        return {}
+    spent = members_by_run(contents).groupby(["algorithm", "member"])["nfev"].mean()
+    full, found = design.variants[0], {}
+    repeating = spending(contents, design.variants).set_index("variant")["repeats"]
+    for (variant, member), nfev in spent.items():
+        before = spent.get((full, member), 0)
+        is_changed = f" of {member}" in variant and repeating.get(variant, 0) >= _NOTABLE_SHARE
+        if is_changed and nfev < before / 2:
+            found[variant] = (
+                f"the member {member} found only {nfev:,.0f} points to evaluate, against "
+                f"{before:,.0f}, so the effect includes what became of its budget"
+            )
     return found
 
 

@@ -43,6 +43,8 @@ def unused_members(contents: Contents) -> dict[str, list[str]]:
         return {}
     spent = members_by_run(contents).groupby(["algorithm", "member"], sort=False)["nfev"].sum()
     found: dict[str, list[str]] = {}
-    for algorithm, member in spent.index[spent == 0]:
+    # A member that cannot move spends nothing either, though it has its turn.
+    stalled = {run.algorithm for run in contents.records if run.repeats and run.repeats.forfeited}
+    for algorithm, member in (it for it in spent.index[spent == 0] if it[0] not in stalled):
         found.setdefault(algorithm, []).append(member)
     return found

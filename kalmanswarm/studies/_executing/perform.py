@@ -141,7 +141,7 @@ def _run_algorithm(
         "best": best,
         "violation": float(result.violation),
         "nfev": int(result.nfev),
-        "nit": int(result.nit),
+        "nit": int(result.nit) + (repeats.state.uncounted_iterations if repeats else 0),
         "x": pack(result.x),
         "curve": pack_curve(result.history_nfev, history),
         "members": tuple(_member(result, name) for name, _ in members),

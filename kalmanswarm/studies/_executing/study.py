@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from kalmanswarm._util.checks import warn
 from kalmanswarm._util.describe import Description
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, Situation
@@ -13,7 +14,7 @@ from kalmanswarm.studies._executing import arguments, dispatch, resume
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.perform import Job
 from kalmanswarm.studies._executing.problems import study_problems
-from kalmanswarm.studies._storing.records import Contents, Record, RunKey
+from kalmanswarm.studies._storing.records import Contents, Record, RunKey, spared_runs
 from kalmanswarm.studies._storing.store import PathLike, Store, open_store
 
 if TYPE_CHECKING:
@@ -126,7 +127,15 @@ class Study:
 
         for problem in self._problems.values():
             problem.verified_in.clear()  # it may have been edited since the last call
-        results = Results(self._collect(path, n_jobs, progress, verify))
+        contents = self._collect(path, n_jobs, progress, verify)
+        if names := sorted({run.algorithm for run in spared_runs(contents)}):
+            doubt = (
+                f"The file holds runs of {names} from an ablation, which paid nothing for repeated "
+                "points. Use other names or a new path to count every evaluation."
+            )
+            contents = attrs.evolve(contents, remarks=(doubt,))
+            warn(doubt)
+        results = Results(contents)
         results._warn()
         return results
 

@@ -13,7 +13,7 @@ from kalmanswarm.studies._analysing.members import unused_members
 from kalmanswarm.studies._analysing.scores import Scores, run_scores
 from kalmanswarm.studies._analysing.statistics import can_be_significant, pairs_needed
 from kalmanswarm.studies._presenting.formats import Detail, counted, listed
-from kalmanswarm.studies._storing.records import Contents
+from kalmanswarm.studies._storing.records import Contents, spared_runs
 
 
 def failures(frame: pd.DataFrame) -> list[str]:
@@ -51,6 +51,20 @@ def mixed(contents: Contents) -> list[str]:
         "that an earlier version stored had no special handling of equality constraints, whereas "
         "later runs project onto the equalities or relax them. Use a new path to compare like "
         "with like."
+    ]
+
+
+def mixed_counting(contents: Contents) -> list[str]:
+    """Runs of an ablation, whose repeated points were free, beside runs that paid for theirs."""
+    spared = spared_runs(contents)
+    problems = {run.problem for run in spared}
+    if not any(
+        it.problem in problems and not (it.repeats or it.failure) for it in contents.records
+    ):
+        return []
+    return [
+        f"Runs of {listed(dict.fromkeys(run.algorithm for run in spared))} come from an ablation, "
+        "and paid nothing for repeated points, whereas other runs here did."
     ]
 
 

@@ -236,9 +236,13 @@ class Results(Exports):
             *notes.failures(self._frame),
             *notes.identical_runs(self._contents),
             *notes.mixed(self._contents),
+            *self._unequal_counting(),
             *self._too_few(reference),
             *notes.undershoots(self._scores),
         ]
+
+    def _unequal_counting(self) -> list[str]:
+        return notes.mixed_counting(self._contents)
 
     def _too_few(self, reference: str | None) -> list[str]:
         chosen, _, tests = rivals(self._scores, reference)

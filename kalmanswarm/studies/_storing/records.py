@@ -64,7 +64,7 @@ class Record(NamedTuple):
     error: float | None = None
     """As a table gave it. Other runs' errors follow from `best` and the problem's optimum."""
     repeats: RepeatRecord | None = None
-    """None where a repeated point cost an evaluation, as it does outside ablations."""
+    """None outside ablations. Within them a repeat is free, unless the problem is noisy."""
 
     @property
     def key(self) -> RunKey:
@@ -146,6 +146,14 @@ def numeric(settings: Configuration, name: str) -> float | None:
 
 def is_maximised(problem: Configuration) -> bool:
     return problem.get("maximize") == "True"
+
+
+def spared_runs(contents: Contents) -> list[Record]:
+    """The runs that had repeated points free of charge."""
+    quiet = {name for name, it in contents.problems.items() if it.get("noisy") != "True"}
+    return [
+        it for it in contents.records if it.repeats and it.repeats.repeats and it.problem in quiet
+    ]
 
 
 def pack(values: ArrayLike) -> bytes:
