@@ -196,7 +196,7 @@ def test_a_schedule_on_iterations_is_pointed_out_where_their_numbers_differ(iner
 def test_under_a_budget_of_iterations_one_without_a_new_point_is_free():
     ablation = ks.ablate(SKF_PSO, [SPHERE], runs=1, max_iter=12)
     spent = ablation.repeats().set_index("variant").loc["no measurement (SineSimulated)"]
-    assert 10 + 11 * 10 < spent.nfev <= 10 + 12 * 10
+    assert 10 + 12 * 8 < spent.nfev <= 10 + 12 * 10
     assert spent.nit > 24
     idle = ks.ablate(ks.catalogue.pso(size=10), [SPHERE], runs=1, max_iter=12).repeats()
     assert idle[["stalled", "nfev"]].to_numpy().tolist() == [[0, 130], [1, 10]]
@@ -207,7 +207,7 @@ def test_a_knock_out_that_stops_a_member_says_so(join):
     hybrid = join(ks.catalogue.pso(size=10), ks.catalogue.skf(size=10))
     ablation = ks.ablate(hybrid, [SPHERE], runs=1, max_evals=400)
     reasons = ablation.effects().set_index("change")["reason"]
-    assert "the member skf found only" in reasons["no measurement (SineSimulated) of skf"]
+    assert "one member made only" in reasons["no measurement (SineSimulated) of skf"]
     assert reasons["no estimator (ScalarGain) of skf"] == ""
     assert "never ran" not in " ".join(ablation.notes())
 

@@ -80,8 +80,9 @@ class Ablation(Results):
 
         `repeats` is the share of its candidates that were points which the run had evaluated
         already. They cost nothing unless the problem is noisy. Runs from an earlier version, which
-        paid for them uncounted, are left out of it. `stalled` counts the `runs` that stopped finding new points, and so left a part of
-        their budget unspent. `nfev` and `nit` are the mean numbers of evaluations and iterations.
+        did not count them, are left out of that share. `stalled` counts the `runs` that stopped
+        finding new points, and so left a part of their budget unspent. `nfev` and `nit` are the
+        mean numbers of evaluations and iterations.
 
         Examples:
             >>> import kalmanswarm as ks

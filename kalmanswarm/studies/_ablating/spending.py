@@ -18,7 +18,8 @@ from kalmanswarm.studies._storing.records import Contents, Record
 
 EXPLANATION = (
     "A repeat is a candidate at a point that the run had evaluated already. It costs nothing "
-    "unless the problem is noisy. A stalled run stopped finding new points, and so left part of its budget unspent."
+    "unless the problem is noisy. A stalled run stopped finding new points, and so left part of "
+    "its budget unspent."
 )
 _COLUMNS = ["variant", "repeats", "stalled", "runs", "nfev", "nit"]
 _NOTABLE_SHARE = 0.01
@@ -91,8 +92,9 @@ def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]
         shares = on_noisy.set_index("variant")["repeats"].dropna()
         if names := list(shares.index[shares > shares.min() + _UNEQUAL_SHARES]):
             found.append(
-                f"On a noisy problem every repeat costs an evaluation, and up to {shares.max():.0%} "
-                f"of the candidates of {listed(names)} were repeats. The effects include that cost."
+                "On a noisy problem every repeat costs an evaluation, and up to "
+                f"{shares.max():.0%} of the candidates of {listed(names)} were repeats. The "
+                "effects include that cost."
             )
     moving = table[table["stalled"] == 0].set_index("variant")
     if spread := _spread(moving["nit"][moving.index.isin(design.on_iterations)]):
@@ -113,10 +115,9 @@ def stopped_members(contents: Contents, design: Design) -> dict[str, str]:
     repeating = spending(contents, design.variants).set_index("variant")["repeats"]
     for (variant, member), nfev in spent.items():
         before = spent.get((full, member), 0)
-        is_changed = f" of {member}" in variant and repeating.get(variant, 0) >= _NOTABLE_SHARE
-        if is_changed and nfev < before / 2:
+        if nfev < before / 2 and repeating.get(variant, 0) >= _NOTABLE_SHARE:
             found[variant] = (
-                f"the member {member} found only {nfev:,.0f} points to evaluate, against "
+                f"one member made only {nfev:,.0f} evaluations, against "
                 f"{before:,.0f}, so the effect includes what became of its budget"
             )
     return found
