@@ -199,7 +199,7 @@ def test_under_a_budget_of_iterations_one_without_a_new_point_is_free():
     assert 10 + 12 * 8 < spent.nfev <= 10 + 12 * 10
     assert spent.nit > 24
     idle = ks.ablate(ks.catalogue.pso(size=10), [SPHERE], runs=1, max_iter=12).repeats()
-    assert idle[["stalled", "nfev"]].to_numpy().tolist() == [[0, 130], [1, 10]]
+    assert (idle["stalled"].tolist(), idle["nit"][0], idle["nfev"][1]) == ([0, 1], 12, 10)
 
 
 @pytest.mark.parametrize("join", [Chain, Islands])
