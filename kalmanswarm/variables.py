@@ -12,7 +12,6 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
-from attrs.converters import default_if_none
 
 from kalmanswarm._util import printing
 from kalmanswarm._util.checks import flag, number
@@ -23,10 +22,18 @@ FARTHEST = 1e307  # from 0: leaves room to step a few widths beyond a bound
 LARGEST_INTEGER = 2**51  # its halves are exact
 
 
+def _lower(limit: float | None) -> float:
+    return -math.inf if limit is None else limit
+
+
+def _upper(limit: float | None) -> float:
+    return math.inf if limit is None else limit
+
+
 @attrs.frozen(repr=False)
 class _Range:
-    low: float = attrs.field(converter=default_if_none(-math.inf))  # type: ignore[misc]
-    high: float = attrs.field(converter=default_if_none(math.inf))  # type: ignore[misc]
+    low: float = attrs.field(converter=_lower)
+    high: float = attrs.field(converter=_upper)
     log: bool = attrs.field(default=False, kw_only=True)
 
     _is_ordered = True

@@ -22,10 +22,10 @@ from kalmanswarm._api.optimizer import algorithm_or_default, former_defaults
 from kalmanswarm._evaluation.evaluators import Evaluator, Objective, OfProblem, point_by_point
 from kalmanswarm._evaluation.workers import Mapped, Pooled, read_workers
 from kalmanswarm._run import checkpoint as checkpoint_file
+from kalmanswarm._run.resuming import described
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._util.checks import flag, number
-from kalmanswarm._util.describe import configuration
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.fit import Fit
 from kalmanswarm.hybrids._base import Hybrid
@@ -157,7 +157,7 @@ def minimize(
 
     path = None if checkpoint is None else Path(checkpoint).expanduser().absolute()
     if path is not None:
-        settings = attrs.evolve(settings, first_variables=configuration(settings.variables, True))
+        settings = attrs.evolve(settings, as_begun=described(settings))
     with noting_compilation(show_bar):
         if path is not None and path.exists():
             former = former_defaults() if algorithm is None else ()

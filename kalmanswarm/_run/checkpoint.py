@@ -9,10 +9,9 @@ from typing import Any
 
 import attrs
 import cloudpickle
-import numpy as np
 
 from kalmanswarm._run.migrations import migrated
-from kalmanswarm._run.resuming import agreed_settings, differ, refusal
+from kalmanswarm._run.resuming import agreed_settings, check_constraints, differ, refusal
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._util.files import write_atomically
@@ -39,36 +38,19 @@ def revive(
     The algorithms in `also` are as good as the expected one: they are the former defaults.
     """
     stored, state = Settings(**saved["settings"]), saved["state"]
-    settings, is_older = stored, isinstance(state, dict)
-    if expected is not None:
-        if any(not differ("algorithm", stored.algorithm, it) for it in also):
-            expected = attrs.evolve(expected, algorithm=stored.algorithm)
-        settings = agreed_settings(
-            stored, expected, state["seed"] if is_older else state.seed, path
-        )
+    is_older = isinstance(state, dict)
+    if expected is None:
+        return migrated(stored, state) if is_older else Run(stored, saved)
+    if any(not differ("algorithm", stored.algorithm, it) for it in also):
+        expected = attrs.evolve(expected, algorithm=stored.algorithm)
+    settings = agreed_settings(stored, expected, state["seed"] if is_older else state.seed, path)
     run = migrated(settings, state) if is_older else Run(settings, saved)
-    if path is not None and run.constraints is not None and not settings.noisy:
-        _check_best(run, path)
-    if expected is not None and expected.max_evals != stored.max_evals:
+    check_constraints(run, path)
+    if expected.max_evals != stored.max_evals:
         if expected.max_evals is None or expected.max_evals < run.state.budget.max_evals:
             raise refusal("max_evals", stored.max_evals, expected.max_evals, path)
         run.raise_budget(expected.max_evals)
     return run
-
-
-def _check_best(run: Run, path: Path) -> None:
-    """Functions cannot be compared, so see what the constraints now say of the best point."""
-    best = run.state.best
-    assert run.constraints is not None
-    if np.isnan(best.point).any():
-        return
-    least, most = run.constraints.violation_range(best.point, run.state.widths)
-    if not least <= best.violation <= most:
-        raise ValueError(
-            f"checkpoint {str(path)!r} is of a run with other constraints: its best point had the "
-            f"violation {best.violation:g}, and now has {least:g}. Restore the constraints' "
-            "functions, or choose another path"
-        )
 
 
 def save(run: Run, path: Path) -> None:

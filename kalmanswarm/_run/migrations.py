@@ -84,7 +84,7 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
         machine, is_final = machine["inner"], race is not None
     elif "covariance" in final:
         _take(final["covariance"], old)
-    run = Run(settings, saved | {"solver": None})  # with the streams of the present search
+    run = Run(settings, saved | {"solver": None})  # new solvers, with the present search's streams
     _solver(run.search.solver, machine, old)
     if old.get("centre"):  # the search's last batch had been put aside
         closing, state.batch = state.batch, _batch(old["paused"])
@@ -95,7 +95,7 @@ def migrated(settings: Settings, old: dict[str, Any]) -> Run:
         run.phases.cut_batch()
         budget.phase_end = budget.spent
     if is_final:
-        state.final_phase, state.ended_by = 0, StopReason(old["ended_by"])
+        state.final_phase, state.ended_by = next(iter(final)), StopReason(old["ended_by"])
     return run
 
 

@@ -26,11 +26,12 @@ class Phases:
         self, search: Search, final: list[FinalPhase], scoring: Scoring, run: RunState
     ) -> None:
         self._search, self._final, self._scoring, self._run = search, final, scoring, run
+        self._named = {phase.name: phase for phase in final}
 
     def begin_batch(self) -> Floats:
         run, search, batch = self._run, self._search, self._run.batch
         if run.final_phase is not None:
-            batch.waiting, batch.owners = self._final[run.final_phase].ask(run), FINAL
+            batch.waiting, batch.owners = self._named[run.final_phase].ask(run), FINAL
             return batch.waiting
         solver, (progress, pace) = search.solver, run.budget.progress()
         batch.positions = positions = solver.ask(progress, pace)
@@ -44,15 +45,16 @@ class Phases:
         """Keep what the first waiting points gave in detail, if it will be read."""
         run, keeps_outputs = self._run, self._search.keeps_outputs
         if run.final_phase is not None:
-            self._final[run.final_phase].observe(run, told)
-            keeps_outputs = self._final[run.final_phase].reads_outputs
+            self._named[run.final_phase].observe(run, told)
+            keeps_outputs = self._named[run.final_phase].reads_outputs
         if keeps_outputs and (told.levels or told.residuals is not None):
             run.batch.keep(self._scoring.outputs(told), fitness, told, self._search.not_reading)
 
     def end_batch(self, last: Floats, is_bare: bool = False) -> int | None:
-        """`last` is the fitness of its last told points. A solver says what the batch ended.
+        """Give the batch back, and return what the solver says that it ended, such as an iteration.
 
-        A batch `is_bare` if all that is known of it is in `last`, as for most.
+        `last` is the fitness of the points that were just told. With `is_bare`, those are all of
+        the batch, and have no outputs.
         """
         run, batch, search, of_screened = self._run, self._run.batch, self._search, None
         if is_bare:
@@ -64,7 +66,7 @@ class Phases:
                 of_screened = self._scoring.screened_outputs()
         fitness, outputs = batch.close(last, of_screened)
         if run.final_phase is not None:
-            self._final[run.final_phase].tell(run, fitness, outputs)
+            self._named[run.final_phase].tell(run, fitness, outputs)
         elif outputs and self._has_other_width(outputs):
             search.start_over(fitness, outputs)
         else:
@@ -86,26 +88,29 @@ class Phases:
 
     def advance(self, reason: StopReason | None) -> StopReason | None:
         """Given what the stopping rules say, begin the next phase, or return why the run ends."""
-        run, budget, first = self._run, self._run.budget, 0
+        run, budget, to_come = self._run, self._run.budget, self._final
         if run.final_phase is None:
-            for phase in self._final:
+            for phase in to_come:
                 reason = reason or phase.reason_to_stop(run)
         elif budget.spent < budget.phase_end:
             return reason
         else:
-            reason, first = run.ended_by, run.final_phase + 1
-        if reason is None or budget.seconds_left <= 0:
-            return reason
+            reason, to_come = run.ended_by, to_come[list(self._named).index(run.final_phase) + 1 :]
+        if reason is None:
+            return None
+        if budget.seconds_left <= 0:
+            is_cut_short = reason is StopReason.EVALUATIONS and run.final_phase is None
+            return StopReason.TIME if is_cut_short and budget.spent < budget.max_evals else reason
         self.cut_batch()
-        waiting = [k for k in range(first, len(self._final)) if self._final[k].has_work(run)]
-        for index in waiting:
-            if count := self._final[index].begin(run, reason):
-                run.final_phase, run.ended_by = index, reason
+        to_come = [phase for phase in to_come if phase.has_work(run)]
+        for phase in to_come:
+            if count := phase.begin(run, reason):
+                run.final_phase, run.ended_by = phase.name, reason
                 budget.phase_end = budget.spent + count
                 return None
         if reason is not StopReason.EVALUATIONS:
             return reason
-        if not (first or waiting):
+        if run.final_phase is None and not to_come:
             budget.search_end = budget.max_evals  # the search gets what was held back
         return None if budget.search_end > budget.spent else reason
 
@@ -115,8 +120,8 @@ class Phases:
         budget.max_evals = max_evals
         budget.search_end = max(budget.search_end, search_end(max_evals, self._final))
         if (run.reason or run.ended_by) is StopReason.EVALUATIONS:
-            for index, phase in enumerate(self._final):
-                phase.extend(run, index == run.final_phase)
+            for phase in self._final:
+                phase.extend(run)
             if max(budget.search_end, budget.phase_end) > budget.spent:
                 run.reason = None
 

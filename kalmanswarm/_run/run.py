@@ -57,7 +57,8 @@ class Run:
         self._is_bare = self.constraints is None and not final
         """Whether an evaluation gives only a value, which only the solver is told."""
         if saved:
-            search.solver.load(saved["solver"] or search.solver.save())  # a migration has none
+            if saved["solver"] is not None:
+                search.solver.load(saved["solver"])
             for phase in final:
                 phase.state = saved["final"].get(phase.name, phase.state)
         else:
@@ -123,7 +124,7 @@ class Run:
                 history.note(budget.nit, budget.nfev, state.best.value)
                 if self.settings.record and budget.nit % self.settings.record == 0:
                     history.frames.append((budget.nit, *self.search.particles()))
-        if state.reason is None:  # as it is unless values are salvaged after time is up
+        if state.reason is None:  # values from workers may still arrive after the run has stopped
             reason = reason_to_stop(self.settings, state, self.search)
             state.reason = self.phases.advance(reason) if self.final_phases else reason
 

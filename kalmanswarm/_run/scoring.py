@@ -61,7 +61,7 @@ class Scoring:
         return Outputs.of(self._sign * told.values, told.violations, levels, limits, told.residuals)
 
     def screened_outputs(self) -> Outputs:
-        """Those of the points that were screened out. Call it last, when most widths are known."""
+        """Those of the points that were screened out, with NaN for what was not evaluated."""
         assert self._constraints is not None
         levels, width = self._run.batch.screened_levels, self._run.widths.get("residuals", 0)
         violations = self._constraints.violations(levels)

@@ -49,7 +49,7 @@ class Search:
         settings = self._settings
         self._algorithm = suited(settings.algorithm, self._run.situation)
         self._members = members = dict(leaves(self._algorithm))
-        # A later search may read what the cache holds, and a bare value needs no keeping.
+        # Outputs are kept if an operator reads them, or if one might in a later search.
         self.keeps_outputs = self._caches
         if settings.constraints or settings.least_squares:
             parts = (it for leaf in members.values() for it in self.context.slots_of(leaf).values())

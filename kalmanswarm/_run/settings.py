@@ -44,8 +44,8 @@ class Settings:
     noisy: bool = False
     free_repeats: bool = False
     """Whether a point that has been evaluated costs nothing when it comes again."""
-    first_variables: dict[str, str] | None = None
-    """With a checkpoint, the variables' description before the objective could change an option."""
+    as_begun: dict[str, dict[str, str]] = attrs.Factory(dict)
+    """With a checkpoint, what `resuming.described` said before the run could change any object."""
 
     @property
     def sign(self) -> float:

@@ -40,8 +40,8 @@ class RunState(Stored):
     history: History = attrs.Factory(History)
     batch: Batch = attrs.Factory(Batch)
     reason: StopReason | None = None
-    final_phase: int | None = None
-    """The index of the last final phase that has begun; None during the search."""
+    final_phase: str | None = None
+    """The name of the last final phase that has begun; None during the search."""
     ended_by: StopReason | None = None
     """Why the search stopped, which becomes the `reason` when the final phases are over."""
     improved_at: int = 0
@@ -51,7 +51,7 @@ class RunState(Stored):
     widths: Widths = attrs.Factory(dict)
     """How many values each constraint gives, by its index, and how many "residuals" a fit."""
     guessed_width: int | None = None
-    """How many levels the solver was told of while all points were screened out."""
+    """The number of levels that was assumed before any point had been evaluated."""
     uses_equalities: bool = True
     """False for a run that began before there were rules for equalities."""
 

@@ -49,13 +49,13 @@ def steps(functions: list[types.FunctionType]) -> list[dis.Instruction]:
     ]
 
 
-def captured(functions: list[types.FunctionType]) -> dict[str, Any]:
+def captured(functions: list[types.FunctionType], with_globals: bool = True) -> dict[str, Any]:
     """The defaults, globals and closure variables that the functions read and never write."""
     found: dict[str, Any] = {}
     for function in functions:
         parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
         found |= {p.name: p.default for p in parameters if p.default is not p.empty}
-        for step in steps([function]):
+        for step in steps([function]) if with_globals else ():
             if step.opname == "LOAD_GLOBAL" and step.argval in function.__globals__:
                 found[step.argval] = function.__globals__[step.argval]
         cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)

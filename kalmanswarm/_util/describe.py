@@ -121,13 +121,13 @@ class Description:
                 self.attributes |= {inside + name for name in getattr(value, "__dict__", ())}
         if kind.__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
             self._add_entries(inside, _sparse_entries(value))
-        # A checkpoint goes on with an operator's present code, which may read a clock or a log.
+        # A checkpoint leaves out operators' code and all globals, which may hold a clock or a log.
         if functions and not (self._in_full and _is_a(value, "Operator", "Hybrid")):
             steps = [(step.opname, _literal(step.argval)) for step in bytecode.steps(functions)]
             self.settings[inside + _CODE] = f"{_PYTHON} {_digest(repr(steps))}"
             state = set() if _is_a(value, "Operator", "Hybrid") else bytecode.written(functions)
             members = {name: member for name, member in members.items() if name not in state}
-            members = bytecode.captured(functions) | members
+            members = bytecode.captured(functions, not self._in_full) | members
         if len(members) > _MOST_MEMBERS:
             part = functools.partial(
                 Description, in_full=self._in_full, open=self._open, tidy=self._tidy

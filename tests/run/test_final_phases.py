@@ -60,3 +60,15 @@ def test_it_runs_before_a_fits_differences_and_is_saved_with_them():
     assert sizes[-2:] == [3, 4]
     assert optimizer.result.standard_errors == pytest.approx([3**-0.5])
     assert optimizer._run.final_phases[0].state[0] == 2
+
+
+def test_a_run_that_was_saved_without_it_goes_on_in_its_own_phase(monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(final, "_IN_ORDER", final._IN_ORDER[1:])
+        optimizer = ks.Optimizer([(-5, 5)], "pso", max_evals=104, seed=0, least_squares=True)
+        while len(points := optimizer.ask()) != 2 or optimizer.result.nfev < 102:
+            optimizer.tell(points - [1, 2, 3])
+        saved = pickle.dumps(optimizer)
+    (optimizer := pickle.loads(saved)).tell(optimizer.ask() - [1, 2, 3])
+    assert optimizer.done
+    assert optimizer.result.standard_errors == pytest.approx([3**-0.5], rel=0.1)

@@ -132,3 +132,29 @@ def test_a_member_that_had_yet_to_begin_in_format_2_gets_the_streams_of_its_sear
     result = ks.minimize(lambda x: x @ x, [(-4, 5)] * 2, hybrid, **options)
     assert result.found_by == "pso"
     assert result.x == pytest.approx([-0.005950260722742656, 0.03689303598378818])  # as it went on
+
+
+def test_an_operators_object_may_change_during_the_run(run):
+    @attrs.frozen
+    class Counting(Holding):
+        def predict(self, swarm, memory, rng):
+            self.held.calls += 1
+            return swarm.x
+
+    for budget in (20, 30):
+        counting = SWARM.replace(predictor=Counting(types.SimpleNamespace(calls=0)))
+        assert run(budget, algorithm=counting).nfev == budget
+        assert counting.predictor.held.calls
+
+
+def test_a_function_may_read_a_global_that_differs_from_one_process_to_the_next(run):
+    for budget in (10, 20):
+        option = eval("lambda: STARTED", {"__name__": "__main__", "STARTED": budget})
+        assert run(budget, [option, None]).nfev == budget
+
+
+def test_a_file_that_does_not_say_how_its_objects_began_resumes_with_a_warning(run, tmp_path):
+    space = {"option": Choice([Model(1), Model(2)]), "z": (0, 1)}
+    ks.Optimizer(space, SWARM, max_evals=10, seed=0).save(tmp_path / "run")
+    with pytest.warns(UserWarning, match="is resumed, though .*loss was 1 and is now 2"):
+        assert run(10, [Model(2), Model(1)]).nfev == 10

@@ -120,6 +120,12 @@ class TestChangedConstraints:
         best = self.run(tmp_path, lambda x: x[0], 100).x[0]
         assert self.run(tmp_path, lambda x: x[0] - best - 1e-13, 200).nfev == 200
 
+    def test_a_random_constraint_is_no_change(self, tmp_path):
+        rng = np.random.default_rng(0)
+        for budget in (100, 200):
+            result = self.run(tmp_path, lambda x: x[0] - 9 + rng.normal(0, 0.1), budget)
+        assert result.nfev == 200
+
     def test_under_noise_they_are_not_judged(self, tmp_path):
         self.run(tmp_path, lambda x: x[0], 100, noisy=True)
         assert self.run(tmp_path, lambda x: x[0] - 3, 200, noisy=True).nfev == 200

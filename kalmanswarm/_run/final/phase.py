@@ -75,7 +75,7 @@ class FinalPhase(ABC):
     def tell(self, run: RunState, fitness: Floats, outputs: Outputs | None) -> None:
         """Take a whole batch, or as much as was evaluated when its evaluations ran out."""
 
-    def extend(self, run: RunState, has_begun: bool) -> None:  # noqa: B027
+    def extend(self, run: RunState) -> None:  # noqa: B027
         """The budget was raised after the search had spent its share."""
 
     def hand_over(self, known: Known, starts: Floats | None) -> tuple[Known, Floats | None]:

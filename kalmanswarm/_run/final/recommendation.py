@@ -58,7 +58,7 @@ class RecommendationState(Stored):
     pause_at: int | None
     """With `max_time`, no evaluation beyond this is handed out before a look at the clock."""
     first_told: tuple[int, float] | None = None
-    """How many values came first, and when."""
+    """`nfev` and the time after the first batch, from which the pace of evaluations is measured."""
     race: Race | None = None
     repeats: Repeats | None = None
 
@@ -146,8 +146,8 @@ class Recommendation(FinalPhase):
             return
         state.repeats = repeats = state.repeats or Repeats(run.batch.waiting[0].copy())
         finite = np.isfinite(told.values)
+        repeats.count += len(told.values)  # first, so that after Ctrl-C no value is uncounted
         repeats.values = np.append(repeats.values, told.values[finite])
-        repeats.count += len(told.values)
         for row in () if told.residuals is None else told.residuals[finite]:
             repeats.residuals = repeats.residuals + row
         repeats.violations += 0.0 if told.violations is None else told.violations.sum()
@@ -156,13 +156,13 @@ class Recommendation(FinalPhase):
         if self.state.race is not None and not self.state.race.is_over:
             self.state.race.tell(fitness)
 
-    def extend(self, run: RunState, has_begun: bool) -> None:
+    def extend(self, run: RunState) -> None:
         budget = run.budget
         if budget.search_end > budget.phase_end:
             return
-        if has_begun:  # too little for a search: repeat the winner more
+        if run.final_phase == self.name:  # too little for a search: repeat the winner more
             budget.phase_end = budget.max_evals
-        else:  # the search found nothing in time, and had the reserve too
+        else:  # there was nothing to race, so the search spent all of the old budget
             budget.search_end = budget.max_evals
 
     def hand_over(self, known: Known, starts: Floats | None) -> tuple[Known, Floats | None]:

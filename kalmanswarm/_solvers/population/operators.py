@@ -99,7 +99,7 @@ class Operators:
         self.slots: dict[str, Slot] = {}
         self.learners: list[Slot] = []
         self.probers: dict[hooks.Path, Operator] = {}
-        self._reads_outputs = False
+        self.reads_outputs = False
         for name, state in states.items():
             part = getattr(algorithm, name)
             within = list(inside(part))
@@ -108,7 +108,7 @@ class Operators:
                 self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
             if any(map(hooks.has_probe, within)):
                 self.probers.update(hooks.probers(part, (name,)))
-            self._reads_outputs |= any(it.reads_outputs for it in within)
+            self.reads_outputs |= any(it.reads_outputs for it in within)
         slot: Callable[[str], Any] = self.slots.get
         self.predictor, self.measurement = slot("predictor"), slot("measurement")
         self.estimator, self.boundary = slot("estimator"), slot("boundary")
@@ -116,7 +116,6 @@ class Operators:
         self.resampler = slot("resampler")
         self.selects_survivors = isinstance(algorithm.acceptance, Survival)
         self.needs_outcome = bool(self.learners) or self.selects_survivors
-        self.detailed = self._reads_outputs, self._reads_outputs or self.selects_survivors
         self._ignores_inputs = _test_for_ignored_inputs(algorithm)
         self._per_particle: list[Memory] | None = None
 
@@ -142,8 +141,7 @@ class Operators:
             operator, _, own = self.slots[name]
             own.memory = hooks.start(operator, swarm, own.rng)
             if name == "equalities":
-                x[len(starts) :] = self.project(population, x)[len(starts) :]
-                swarm.personal_best[:], swarm.best[:] = x, x[0]
+                population.place(self.project(population, x), len(starts))
         population.evaluated = np.arange(size) < known if known else None
         return population
 
@@ -246,7 +244,7 @@ class Operators:
 
     def _as_read(self, known: Known) -> Known:
         """`known`, with outputs made from its values if they are read and there were no others."""
-        if self._reads_outputs and known.outputs is None:
+        if self.reads_outputs and known.outputs is None:
             return Known(known.x, known.values, outputs_of(known.values))
         return known
 

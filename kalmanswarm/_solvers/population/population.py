@@ -50,6 +50,12 @@ class Population(Stored):
         status.choices, status.equalities = context.choices, context.equalities
         return cls(dict(zip(PARTICLE_ARRAYS, arrays, strict=True)), status)
 
+    def place(self, x: Floats, first: int) -> None:
+        """Put the particles from `first` on at their rows of `x`, before any is evaluated."""
+        swarm = self.swarm
+        swarm.x[first:] = x[first:]
+        swarm.personal_best[:], swarm.best[:] = swarm.x, swarm.x[0]
+
     def show(self, row: int | None) -> slice:
         """Make `view` one row, or with None the whole swarm, and return its rows."""
         if row not in self._views:
@@ -111,16 +117,13 @@ class Population(Stored):
         candidates: Floats,
         fitness: Floats,
         outputs: Outputs | None,
-        detailed: tuple[bool, bool],
+        with_outputs: bool,
     ) -> Outcome:
-        """The iteration's outcome with the rows of `view`, which have yet to move.
-
-        `detailed` says whether it is to have outputs if the evaluation gave none, and if it did.
-        """
+        """The iteration's outcome with the rows of `view`, which have yet to move."""
         view = self.view
         # A copy of `candidates` too, which may be an operator's own array.
         columns: tuple[Any, ...] = (view.x.copy(), view.values.copy(), candidates.copy(), fitness)
-        if detailed[outputs is not None]:
+        if with_outputs:
             columns += (outputs.copy() if outputs else outputs_of(fitness), view.outputs.copy())
         if view is self.swarm:
             return Outcome(*columns)

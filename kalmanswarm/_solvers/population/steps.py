@@ -64,9 +64,8 @@ def update(
         if operators.acceptance:
             accepted = operators.accept(swarm, fitness)
         if operators.needs_outcome:
-            now.outcome = population.outcome(
-                now.outcome, proposed, fitness, outputs, operators.detailed
-            )
+            in_detail = operators.reads_outputs or (operators.selects_survivors and bool(outputs))
+            now.outcome = population.outcome(now.outcome, proposed, fitness, outputs, in_detail)
     population.move(proposed, fitness, accepted, outputs)
     now.proposed, now.stage = None, CANDIDATES_AFTER_TRIALS if stage == TRIALS else CANDIDATES
     if stage < CANDIDATES:
