@@ -5,6 +5,7 @@ It hands made-up errors to the library's private parts, which a program of yours
 
 import argparse
 import itertools
+import math
 import warnings
 from collections.abc import Callable
 
@@ -14,8 +15,10 @@ from scipy import stats
 
 import kalmanswarm as ks
 from kalmanswarm.studies._analysing import comparisons
+from kalmanswarm.studies._analysing.friedman import friedman_p
 from kalmanswarm.studies._analysing.intervals import a12, mean_interval
 from kalmanswarm.studies._analysing.scores import Scores
+from kalmanswarm.studies._analysing.statistics import critical_difference
 
 RUNS = (5, 10, 25)
 SHAPES = [(2, 1, 25), (2, 12, 5), (5, 12, 10), (11, 6, 10)]  # algorithms, problems, runs
@@ -28,6 +31,7 @@ DESIGNS = {
     "120, unpaired": ((120, 120, 120), False),
     "25 and 100": ((25, 100, 200), False),
 }
+FEW = {3: (2, 3, 4, 5, 6, 8, 10), 4: (2, 3, 4, 5), 5: (2, 3)}  # algorithms: problems
 PROBLEMS = 15
 ALPHA = 0.05
 # Differences, of shape (problems, runs), for a number of runs; and the true mean.
@@ -86,6 +90,18 @@ def false_alarms(algorithms: int, problems: int, trials: int) -> pd.DataFrame:
             )
         rows[cell] = pd.DataFrame(found).mean().drop("did best")
     return pd.DataFrame(rows).T.rename_axis(["runs", "tail", "ties"])
+
+
+def enumerated_alarms(algorithms: int, problems: int) -> dict[str, float]:
+    """Between identical algorithms, over every way to rank them without ties."""
+    orders = list(itertools.permutations(range(1, algorithms + 1)))
+    gap, rows, ways = critical_difference(algorithms, problems, ALPHA), [], []
+    for rest in itertools.combinations_with_replacement(orders, problems - 1):
+        ranks = np.array([orders[0], *rest], float)
+        rejects = friedman_p(ranks) < ALPHA
+        rows.append((rejects, rejects and np.ptp(ranks.mean(axis=0)) > gap))
+        ways.append(1 / math.prod(math.factorial(rest.count(it)) for it in set(rest)))
+    return dict(zip(("Friedman", "Nemenyi"), np.average(rows, 0, ways), strict=True))
 
 
 def alarms_and_power(shapes: list[tuple[int, int, int]], trials: int) -> pd.DataFrame:
@@ -189,7 +205,8 @@ def show(title: str, shares: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it works")
-    parser.add_argument("--only", choices=["coverage", "alarms", "power"], help="just this part")
+    parts = ["coverage", "alarms", "few", "power"]
+    parser.add_argument("--only", choices=parts, help="just this part")
     options = parser.parse_args()
     quick = options.quick
     warnings.filterwarnings("ignore", "Too few runs")
@@ -203,6 +220,10 @@ def main() -> None:
             alarms = false_alarms(count, 2 if quick else PROBLEMS, trials)
             alarms.loc[("mean", "", ""), :] = alarms.mean()
             show(f"False alarms among {count} identical algorithms", alarms)
+    if options.only in (None, "few"):
+        designs = [(3, 3)] if quick else [(k, it) for k, own in FEW.items() for it in own]
+        exact = pd.DataFrame({it: enumerated_alarms(*it) for it in designs}).T
+        show("False alarms on few problems", exact.rename_axis(["algorithms", "problems"]))
     if options.only in (None, "power"):
         shapes, studies = (SHAPES[:2], 4) if quick else (SHAPES, 1000)
         show("Studies that find a difference", alarms_and_power(shapes, studies))

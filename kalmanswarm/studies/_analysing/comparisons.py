@@ -9,6 +9,7 @@ import pandas as pd
 
 from kalmanswarm._util import checks
 from kalmanswarm.studies._analysing import intervals, statistics
+from kalmanswarm.studies._analysing.friedman import friedman_p
 from kalmanswarm.studies._analysing.pairing import Samples
 from kalmanswarm.studies._analysing.scores import Scores
 from kalmanswarm.studies._analysing.unpaired import rank_sum
@@ -93,7 +94,7 @@ def across_problems(
     rows = []
     for other in others:
         if outcome := _across(scores, other, chosen, statistic):
-            if _is_known_to_be_unfair(scores, other, chosen):
+            if not scores.can_level(other, chosen):
                 outcome = outcome._replace(p=math.nan)
             rows.append((scores.algorithms[other], scores.algorithms[chosen], *outcome))
     table = pd.DataFrame(rows, columns=["algorithm", "reference", *_TEST])
@@ -128,12 +129,6 @@ def _across(scores: Scores, first: int, second: int, statistic: str) -> statisti
     return statistics.signed_rank(statistics.median_draw(gaps)) if gaps.size else None
 
 
-def _is_known_to_be_unfair(scores: Scores, first: int, second: int) -> bool:
-    """A paper that states no number of runs is taken to have as many, as papers take it."""
-    stated = not np.isinf(scores.sizes[[first, second]]).any()
-    return stated and not scores.can_level(first, second)
-
-
 def _test(samples: list[Samples]) -> tuple[statistics.Outcome, str]:
     if samples[0].paired:
         return statistics.signed_rank(*(it.differences for it in samples)), PAIRED
@@ -148,15 +143,15 @@ def _named_if_unpaired(table: pd.DataFrame) -> pd.DataFrame:
 def mean_ranks(scores: Scores, alpha: float, statistic: str) -> pd.DataFrame:
     ranks = scores.ranks(statistic)
     blocks, count = ranks.shape
-    papers = np.flatnonzero(np.isfinite(scores.published_runs)).tolist()
-    unfair = any(_is_known_to_be_unfair(scores, k, it) for k in papers for it in range(count))
+    papers = set(range(count)) - set(scores.with_runs)
+    unfair = any(not scores.can_level(k, it) for k in papers for it in range(count) if it != k)
     table = pd.DataFrame(
         {
             "algorithm": scores.algorithms,
             "mean_rank": ranks.mean(axis=0) if blocks else np.nan,
             "blocks": blocks,
             "critical_difference": statistics.critical_difference(count, blocks, alpha),
-            "friedman_p": np.nan if unfair else statistics.friedman_p(ranks),
+            "friedman_p": np.nan if unfair else friedman_p(ranks),
         }
     )
     return table.sort_values("mean_rank", kind="stable", ignore_index=True)

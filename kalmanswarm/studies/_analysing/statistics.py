@@ -114,25 +114,6 @@ def verdicts(p: ArrayLike, r_plus: ArrayLike, r_minus: ArrayLike, alpha: float) 
     return np.where(np.isnan(np.asarray(p, float)), "not tested", found).tolist()
 
 
-def friedman_p(ranks: Floats) -> float:
-    """Friedman's test on (blocks, algorithms) ranks. For two algorithms it is the sign test."""
-    blocks, count = ranks.shape
-    if blocks < 2 or count < 2:
-        return math.nan
-    ranks = ranks[(ranks != ranks[:, :1]).any(axis=1)]
-    if not len(ranks):
-        return 1.0
-    if count == 2:
-        wins = math.ceil((2 - ranks).sum(axis=0).min() - 1e-9)
-        return min(1.0, 2 * float(stats.binom.cdf(wins, len(ranks), 0.5)))
-    centred = ranks - (count + 1) / 2
-    # Ranks that are averaged over draws vary less than ranks do, but are skewed. So they get the
-    # variance of a ranking without ties, which errs on the safe side.
-    is_ranking = (ranks == stats.rankdata(ranks, axis=1)).all(axis=1)
-    spread = np.where(is_ranking, (centred**2).sum(axis=1), (count**3 - count) / 12).sum()
-    return float(stats.chi2.sf((count - 1) * (centred.sum(axis=0) ** 2).sum() / spread, count - 1))
-
-
 @functools.lru_cache(maxsize=64)  # scipy integrates for milliseconds to find the quantile
 def critical_difference(count: int, blocks: int, alpha: float) -> float:
     """Nemenyi's: mean ranks that are further apart differ significantly."""

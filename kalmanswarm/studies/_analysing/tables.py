@@ -127,9 +127,8 @@ class Tables:
         for those on which it is worse. Published means take part only with `statistic="mean"`.
 
         Where one algorithm has more runs, it is represented by 201 random draws of as many runs as
-        the other has, and the row is that of the median draw. A published mean of more runs than
-        yours gets the verdict "not tested". If its number of runs was not given to
-        `with_published`, the p-value holds only if that number equals yours.
+        the other has, and the row is that of the median draw. A published mean gets the verdict
+        "not tested", unless `with_published` was given its `runs` and you have at least as many.
 
         Args:
             reference: The algorithm that the others are compared with, as for `compare`.
@@ -149,7 +148,8 @@ class Tables:
         The algorithms are ranked on each problem, and 1 is best. If there is only one problem
         and the runs share seeds, they are ranked on each run instead. `blocks` is the number of
         those rankings. If `friedman_p` is significant, then by Nemenyi's test two algorithms
-        differ when their mean ranks are further apart than `critical_difference`.
+        differ when their mean ranks are further apart than `critical_difference`. `friedman_p` is
+        NaN if a published mean cannot be compared with every rival on equally many runs.
 
         Each two algorithms are compared on equally many runs, as in `compare_across`, and the
         ranks are averaged over the draws. In a ranking by means, the share of failed, infeasible

@@ -196,9 +196,9 @@ def _about_gathered(contents: Contents, frame: pd.DataFrame, scores: Scores) -> 
             "Published means are taken as printed. Rounding can decide a close case, and nothing "
             "shows that their problems and budgets were the same as yours."
         )
-    if np.isinf(scores.sizes).any():
+    if unstated := [scores.algorithms[it] for it in np.flatnonzero(np.isinf(scores.sizes).any(1))]:
         found.append(
-            "The p-values of compare_across and ranks hold for a paper only if it has as many runs "
-            "as you. Give its number as runs= to with_published."
+            f"The number of runs of {listed(unstated)} is not known, so compare_across and ranks "
+            "give no p-value that would depend on it. Pass it as runs= to with_published."
         )
     return found

@@ -145,8 +145,8 @@ class Results(Exports):
                 default the means are taken to be errors, and a table that looks as if it held
                 best values is refused. For a maximised problem it must be given.
             runs: The number of runs behind each of the paper's means. With skewed errors a mean
-                of fewer runs tends to look better, so the finding and the rank diagram test
-                against the paper only if you give this number and have at least as many runs.
+                of fewer runs tends to look better, so a test against the paper is made only if you
+                give this number and have at least as many runs.
             encoding: The encoding of a CSV file, as for `load_results`.
             decimal: The decimal mark, as for `load_results`.
 
