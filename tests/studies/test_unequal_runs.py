@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 from kalmanswarm.studies._analysing import comparisons
@@ -17,7 +18,8 @@ def test_equal_errors_tie_whatever_the_number_of_runs(results_of, error):
         {name: [[error] * n] * 7 for name, n in {"a": 30, "b": 51, "c": 7}.items()}
     )
     assert results.summary()["mean"].tolist() == [error] * 21
-    results = results.with_published(pd.DataFrame({"problem": results.problems, "paper": error}))
+    paper = pd.DataFrame({"problem": results.problems, "paper": error})
+    results = results.with_published(paper, runs=7)
     assert results.ranks()[["mean_rank", "friedman_p"]].to_numpy().tolist() == [[2.5, 1]] * 4
     assert results.compare_across("a")["ties"].tolist() == [7] * 3
 
@@ -67,7 +69,7 @@ def test_a_clear_lead_is_found_on_either_side(results_of, counts):
 @pytest.mark.parametrize(
     ("runs", "said", "verdict"),
     [
-        (None, "number of runs is not known", "worse"),
+        (None, "number of runs is not known", "not tested"),
         (9, "the paper has more runs than you", "not tested"),
         (5, "is significantly ahead of ‘paper (published)’", "worse"),
         (3, "is significantly ahead of ‘paper (published)’", "worse"),
@@ -79,7 +81,11 @@ def test_a_paper_is_tested_only_on_equally_many_runs(results_of, runs, said, ver
     assert said in results.finding()
     assert ("significantly" in results.finding()) == (runs in (3, 5))
     assert results.compare_across("mine")["verdict"].item() == verdict
-    assert np.isnan(results.ranks()["friedman_p"][0]) == (runs == 9)
+    across, ranks = results.compare_across("mine"), results.ranks()
+    for p in (across["p"], across["p_holm"], ranks["friedman_p"]):
+        assert np.isnan(p[0]) == (runs in (None, 9))
+    assert (across["losses"].item(), ranks["mean_rank"].tolist()) == (8, [1, 2])
+    assert ("Pass it as runs=" in " ".join(results.notes())) == (runs is None)
 
 
 def test_a_paper_with_fewer_runs_meets_draws_of_as_many(results_of):
@@ -89,3 +95,40 @@ def test_a_paper_with_fewer_runs_meets_draws_of_as_many(results_of):
     assert [it["wins"].item() > it["losses"].item() for it in tables] == [True, False]
     with pytest.raises(ValueError, match="runs must be"):
         mine.with_published(paper, runs=0)
+
+
+@pytest.mark.parametrize(
+    ("runs", "test", "bars", "remarks"),
+    [
+        ((None, None), "wilcoxon", [[1, 2]], ["", "", "not tested", "not tested"]),
+        ((9, 5), "wilcoxon", [[1, 2]], ["", "", "not tested", ""]),
+        ((3, 5), "wilcoxon", [[1, 2]], ["", "", *(f"not tested against {it}" for it in "YX")]),
+        ((5, 5), "wilcoxon", [[1, 2]], [""] * 4),
+        ((None, 5), "nemenyi", [], ["not tested"] * 4),
+        ((9, 9), "nemenyi", [], ["not tested"] * 4),
+    ],
+)
+def test_the_diagram_joins_no_pair_that_was_not_tested(results_of, runs, test, bars, remarks):
+    results = results_of({"a": [[1] * 5] * 7 + [[3] * 5] * 3, "b": [[2] * 5] * 10})
+    for name, mean, count in zip("XY", (1e3, 1e4), runs, strict=True):
+        paper = pd.DataFrame({"problem": results.problems, name: mean})
+        results = results.with_published(paper, runs=count)
+    ax = results.plot_ranks(test=test, ax=Figure().subplots())
+    assert [np.round(it.get_xdata()).tolist() for it in ax.lines if it.get_gid()] == bars
+    below = [" ".join(it.get_text().splitlines()[1:]) for it in ax.texts]
+    assert [it.removesuffix(" (published)") for it in below] == remarks
+    assert ("no test was made" in ax.get_title()) == all(remarks)
+
+
+def test_one_block_gives_nemenyis_diagram_no_test(results_of):
+    ax = results_of({"a": [[1]], "b": [[2]]}).plot_ranks(test="nemenyi", ax=Figure().subplots())
+    assert ax.get_title() == "mean rank (no test was made)"
+    assert not any(line.get_gid() for line in ax.lines)
+
+
+def test_a_report_with_an_untested_paper(results_of, unrendered, tmp_path):
+    mine = results_of({"mine": [[1, 2]] * 8})
+    results = mine.with_published(pd.DataFrame({"problem": mine.problems, "X": 3.0, "Y": 4.0}))
+    page = results.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "A pair that was not tested is never joined." in page
+    assert "p of Friedman" not in page

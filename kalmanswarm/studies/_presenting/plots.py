@@ -119,27 +119,29 @@ def ecdf(
     return tidy(ax)
 
 
-def ranks_height(names: Iterable[str]) -> float:
-    return 1.4 + 0.75 * _labels_height(names, _RANK_LABEL_WIDTH)
+def ranks_height(ranks: pd.DataFrame, apart: Floats) -> float:
+    return 1.4 + 0.75 * _height(_rank_labels(ranks, apart, _RANK_LABEL_WIDTH))
 
 
-def apart_in_pairs(ranks: pd.DataFrame, pairs: pd.DataFrame) -> NDArray[np.bool_]:
-    """Which algorithms differ, in the order of `ranks`, by the table of `every_pair`."""
-    names, found = pd.Index(ranks["algorithm"]), pairs[pairs["verdict"] != "not significant"]
-    apart = np.zeros((len(names), len(names)), bool)
-    apart[names.get_indexer(found["algorithm"]), names.get_indexer(found["reference"])] = True
+def apart_in_pairs(ranks: pd.DataFrame, pairs: pd.DataFrame) -> Floats:
+    """From `every_pair`, in the order of `ranks`: 1 if two differ, 0 if not, NaN if not tested."""
+    names = pd.Index(ranks["algorithm"])
+    apart = np.full((len(names), len(names)), np.nan)
+    np.fill_diagonal(apart, 0)
+    places = names.get_indexer(pairs["algorithm"]), names.get_indexer(pairs["reference"])
+    apart[places] = pairs["verdict"] != "not significant"
     return apart
 
 
 def critical_difference(
-    ax: Axes, ranks: pd.DataFrame, apart: NDArray[np.bool_], test: str, bold: str | None = None
+    ax: Axes, ranks: pd.DataFrame, apart: Floats, test: str, bold: str | None = None
 ) -> Axes:
-    """Demšar's diagram: two algorithms are joined unless they are `apart`."""
+    """Demšar's diagram: two algorithms are joined if a test was made and found them not `apart`."""
     means = ranks["mean_rank"].to_numpy()
     count = len(means)
     if count < 2 or np.isnan(means).any():
         raise ValueError("a critical-difference diagram needs two algorithms on a shared problem")
-    groups = _cliques(apart)
+    groups = _cliques(apart != 0)
     for row, group in enumerate(groups, 1):
         ends = means[group[0]] - 0.01 * count, means[group[-1]] + 0.01 * count
         look: Any = {"color": "black", "zorder": 3}
@@ -149,14 +151,15 @@ def critical_difference(
             ax.plot(means[group], [0.45 * row] * len(group), "o:", markersize=5, gid="dots", **look)
     _make_room(ax, 0.1 * len(groups))
     width = _RANK_LABEL_WIDTH // (2 if is_narrow(ax) else 1)
-    _make_room(ax, 0.6 * _extra_height(ranks["algorithm"], _RANK_LABEL_WIDTH, width))
+    labels, usual = (_rank_labels(ranks, apart, it) for it in (width, _RANK_LABEL_WIDTH))
+    _make_room(ax, 0.6 * (_height(labels) - _height(usual)))
     top, half = 0.45 * len(groups) + 0.7, (count + 1) // 2
     for place, (name, mean) in enumerate(zip(ranks["algorithm"], means, strict=True)):
         left = place < half
         depth, edge = top + (place if left else count - 1 - place), 1 if left else count
         ax.plot([mean, mean, edge], [0, depth, depth], color="#555555", linewidth=1, clip_on=False)
         ax.annotate(
-            f"{_wrapped(name, width)} ({mean:.2f})",
+            labels[place],
             (edge, depth),
             xytext=(-5 if left else 5, 0),
             textcoords="offset points",
@@ -170,8 +173,25 @@ def critical_difference(
     ax.set_xticks(range(1, count + 1, 1 + count // (6 if is_narrow(ax) else 16)))
     ax.xaxis.tick_top()
     ax.spines[["left", "right", "bottom"]].set_visible(False)
+    test = "no test was made" if np.isnan(apart[np.triu_indices(count, 1)]).all() else test
     ax.set_title(f"mean rank ({test})", fontsize="medium", pad=10)
     return ax
+
+
+def _rank_labels(ranks: pd.DataFrame, apart: Floats, width: int) -> list[str]:
+    """Each name with its mean rank, and the tests that it lacks."""
+    missing = np.isnan(apart) & ~np.eye(len(apart), dtype=bool)
+    tested = missing.sum(axis=1) < len(apart) - 1
+    labels = []
+    for place, row in enumerate(ranks.itertuples()):
+        lines = [f"{_wrapped(row.algorithm, width)} ({row.mean_rank:.2f})"]
+        if not tested[place]:
+            lines.append("not tested")
+        elif rivals := list(ranks["algorithm"][missing[place] & tested]):
+            whom = rivals[0] if len(rivals) == 1 else f"{len(rivals)} rivals"
+            lines.append(_wrapped(f"not tested against {whom}", width))
+        labels.append("\n".join(lines))
+    return labels
 
 
 def _cliques(apart: NDArray[np.bool_]) -> list[list[int]]:
@@ -238,7 +258,7 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     width = _EFFECT_LABEL_WIDTH // (2 if is_narrow(ax) else 1)
     ax.set_yticks(range(len(labels)), [_wrapped(it, width) for it in labels], parse_math=False)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    _make_room(ax, _extra_height(labels, _EFFECT_LABEL_WIDTH, width))
+    _make_room(ax, _labels_height(labels, width) - _labels_height(labels, _EFFECT_LABEL_WIDTH))
 
 
 def is_narrow(ax: Axes) -> bool:
@@ -249,11 +269,6 @@ def is_narrow(ax: Axes) -> bool:
 def _make_room(ax: Axes, inches: float) -> None:
     if is_narrow(ax) and isinstance(figure := ax.figure, Figure):
         figure.set_figheight(figure.get_figheight() + inches)
-
-
-def _extra_height(labels: Iterable[str], usual: int, width: int) -> float:
-    labels = list(labels)
-    return _labels_height(labels, width) - _labels_height(labels, usual)
 
 
 def by_algorithm(records: Iterable[Record], algorithms: list[str]) -> dict[str, list[Record]]:
@@ -272,8 +287,12 @@ def _wrapped(label: str, width: int) -> str:
 
 
 def _labels_height(labels: Iterable[str], width: int) -> float:
-    """Inches for evenly spaced labels."""
-    lines = [_wrapped(label, width).count("\n") + 1 for label in labels]
+    return _height(_wrapped(label, width) for label in labels)
+
+
+def _height(labels: Iterable[str]) -> float:
+    """Inches for evenly spaced labels, which are already wrapped."""
+    lines = [label.count("\n") + 1 for label in labels]
     return len(lines) * (0.1 + 0.17 * max(lines, default=1))
 
 

@@ -137,12 +137,12 @@ def comparisons(results: Views, reference: str | None = None) -> Iterator[str]:
                 report.table(across.drop(columns="reference")),
             )
     if ranks["blocks"].iloc[0]:
-        unsure = np.isinf(results._scores.sizes).any()  # a paper's number of runs is not known
+        untested = ranks["friedman_p"].isna().all()
         yield report.detail(
             "Mean ranks",
             f"Friedman's mean ranks over the {_blocks(results)}; 1 is best.",
             report.table(
-                ranks.drop(columns=["critical_difference", *["friedman_p"] * int(unsure)])
+                ranks.drop(columns=["critical_difference", *["friedman_p"] * int(untested)])
             ),
         )
 
@@ -212,8 +212,10 @@ def _rank_diagram(results: Views, ranks: pd.DataFrame, reference: str | None) ->
         lambda ax: plots.critical_difference(ax, ranks, apart, plots.PAIRWISE, reference),
         f"Mean ranks over the {_blocks(results)}; 1 is best. A bar, or a row of dots, joins "
         "algorithms that are not shown to differ for problems in general, by the test of the "
-        "finding. They may still differ on these very problems.",
-        plots.ranks_height(ranks["algorithm"]),
+        "finding. They may still differ on these very problems."
+        + " A pair that was not tested is never joined."
+        * bool(np.isnan(apart).any()),
+        plots.ranks_height(ranks, apart),
     )
 
 

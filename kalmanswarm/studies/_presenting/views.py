@@ -105,7 +105,8 @@ class Views(Tables):
         """Plot the mean ranks as a critical-difference diagram.
 
         A bar joins algorithms of which no two differ significantly. Where such algorithms are not
-        neighbours, a dotted line joins them instead, with a dot for each.
+        neighbours, a dotted line joins them instead, with a dot for each. A pair that could not be
+        tested is never joined, and the labels say so.
 
         Args:
             alpha: The significance level.
@@ -124,9 +125,11 @@ class Views(Tables):
             apart, title = plots.apart_in_pairs(ranks, pairs), plots.PAIRWISE
         else:
             gap, means = telling_gap(ranks, alpha), ranks["mean_rank"].to_numpy()
-            apart, title = np.abs(means[:, None] - means) > gap, f"critical difference {gap:.2f}"
+            untested = ranks["friedman_p"].isna().all()
+            apart = np.where(untested, np.nan, np.abs(means[:, None] - means) > gap)
+            title = f"critical difference {gap:.2f}"
             title = title if gap < np.inf else "Friedman's test is not significant"
-        ax = plots.axes_or_new(ax, plots.ranks_height(ranks["algorithm"]))
+        ax = plots.axes_or_new(ax, plots.ranks_height(ranks, apart))
         return plots.critical_difference(ax, ranks, apart, title)
 
     def plot_ecdf(self, targets: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
