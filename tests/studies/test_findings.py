@@ -2,10 +2,12 @@
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
+import kalmanswarm as ks
 from kalmanswarm.studies._analysing.comparisons import pooled
 
 
@@ -87,6 +89,40 @@ def test_a_leader_by_its_mean_that_loses_most_runs(results_of):
         "‘a’ ranks first over 6 problems, but in the test of all runs it loses to ‘b’."
     )
     assert "‘a’ is significantly behind ‘b’. The mean ranks put ‘a’ and ‘b’ the other" in finding
+    assert finding.endswith("since a few bad runs can decide a mean.")
+
+
+@pytest.mark.parametrize("problems", [2, 8])
+@pytest.mark.parametrize(
+    ("kind", "column", "value"),
+    [
+        ("infeasible", "violation", 1.0),
+        ("failed", "failure", "Oops"),
+        ("infinite", "error", np.inf),
+    ],
+)
+def test_a_share_of_lost_runs_is_named_as_the_cause(results_of, problems, kind, column, value):
+    runs = results_of({"A": [[1] * 20] * problems, "B": [[5] * 20] * problems}).to_frame()
+    runs.loc[(runs["algorithm"] == "A") & (runs["run"] == 0), column] = value
+    results = ks.load_results(runs)
+    paper = pd.DataFrame({"problem": results.problems, "X": 9.0})
+    for own in (results, results.with_published(paper, runs=20)):
+        for finding in (own.finding(), own.finding("A")):
+            assert finding.count(f"since ‘A’ has a larger share of {kind} runs, which counts") == 1
+            assert "bad runs" not in finding
+    note = results.paper_table("A").attrs["note"]
+    assert ("by its share of usable runs can be significantly worse" in note) == (
+        kind != "infinite"
+    )
+
+
+def test_other_algorithms_are_named_as_the_cause(results_of):
+    # ‘a’ is just ahead of ‘b’ on 17 problems, and last by far on three.
+    rest = {f"c{k}": [[3 + k]] * 20 for k in range(6)}
+    finding = results_of({"a": [[1]] * 17 + [[99]] * 3, "b": [[2]] * 20} | rest).finding("a")
+    assert finding.endswith(
+        "‘b’ the other way round, since they also depend on the other algorithms."
+    )
 
 
 def test_just_enough_runs_are_not_called_too_few(results_of):

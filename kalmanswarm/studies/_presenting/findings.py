@@ -58,7 +58,11 @@ def comparison_finding(tables: Tables, reference: str | None, general: bool = Tr
     ]
     tests = [each, against(tables, leader)] if len(tables.problems) > 1 else [each]
     details = any((it["verdict"] != "not significant").any() for it in tests)
-    sentences += _in_general(tables, leader, means) if general else []
+    overall = [pooled.reset_index()]
+    if general:
+        sentences += _in_general(tables, leader)
+        overall.append(against(tables, leader))
+    sentences += _why_ranks_disagree(tables, leader, means, overall)
     chosen, *others = (scores.algorithms.index(name) for name in [leader, *pooled.index])
     evidence = max(sum(it.evidence for it in pooled_samples(scores, k, chosen)) for k in others)
     too_few = not (details or can_be_significant(evidence, family, ALPHA))
@@ -92,7 +96,9 @@ def published_finding(tables: Tables, subject: str, among_runs: list[str]) -> li
             sentences.append(Detail(sentence))
             untested += [] if scores.can_level(ours, theirs) else [theirs]
     if len(against(tables, subject)) or not untested:
-        sentences += _in_general(tables, subject, means)
+        sentences += _in_general(tables, subject)
+    reasons = _why_ranks_disagree(tables, subject, means, [against(tables, subject)])
+    sentences = [it for it in sentences if it not in reasons] + reasons
     return [headline, *sentences, *_why_untested(tables, untested)]
 
 
@@ -200,7 +206,7 @@ def _against(leader: str, pooled: pd.Series, each: pd.DataFrame, problems: int) 
     return sentence
 
 
-def _in_general(tables: Tables, subject: str, means: pd.Series) -> list[str]:
+def _in_general(tables: Tables, subject: str) -> list[str]:
     """What holds if the problems are a sample, by the tests that the rank diagram shows."""
     if len(tables.problems) == 1:
         return ["One problem is too few to tell what holds for problems in general."]
@@ -216,11 +222,36 @@ def _in_general(tables: Tables, subject: str, means: pd.Series) -> list[str]:
         outcome = f"there are too few problems for a pairwise test, which needs {needed} or more"
     else:
         outcome = f"no rival differs significantly from {name} in a pairwise test"
-    sentences = [f"For problems in general, with each problem as one observation, {outcome}."]
-    contrary = [it for it in beaten if means[it] < means[subject]]
-    if contrary := contrary + [it for it in ahead if means[it] > means[subject]]:
-        sentences.append(
-            f"The mean ranks put {name} and {listed(contrary)} the other way round, since a few "
-            "bad runs can decide a mean."
-        )
-    return sentences
+    return [f"For problems in general, with each problem as one observation, {outcome}."]
+
+
+def _why_ranks_disagree(
+    tables: Tables, subject: str, means: pd.Series, tests: list[pd.DataFrame]
+) -> list[str]:
+    """About rivals that the mean ranks put on one side of `subject`, and a test on the other."""
+    if tables._scores.ranks_runs:
+        return []
+    rivals: dict[str, dict[str, None]] = {}
+    for row in (row for it in tests for row in it.itertuples()):
+        winner, loser = (subject, row.algorithm)[:: 1 if row.verdict == "worse" else -1]
+        if row.verdict != "not significant" and means[winner] > means[loser]:
+            rivals.setdefault(_why_ranked_behind(tables, winner, loser), {})[row.algorithm] = None
+    return [
+        f"The mean ranks put {listed([subject])} and {listed(own)} the other way round, since "
+        f"{cause}."
+        for cause, own in rivals.items()
+    ]
+
+
+def _why_ranked_behind(tables: Tables, winner: str, loser: str) -> str:
+    """What decides most of the problems on which the `winner` of a test ranks behind."""
+    first, second = map(tables.algorithms.index, (winner, loser))
+    gaps = tables._scores.gaps(first, second, "mean")
+    if (gaps > 0).sum() <= (gaps < 0).sum():
+        return "they also depend on the other algorithms"
+    if 2 * (gaps == np.inf).sum() < (gaps > 0).sum():
+        return "a few bad runs can decide a mean"
+    runs = tables._frame[tables._frame["algorithm"] == winner]
+    kinds = {"infeasible": (runs["violation"] > 0).any(), "failed": runs["failure"].notna().any()}
+    kind = " or ".join(name for name, found in kinds.items() if found) or "infinite"
+    return f"{listed([winner])} has a larger share of {kind} runs, which counts before the mean"

@@ -87,6 +87,11 @@ def paper_cells(
     if len(tests):
         tested = {"table": count * len(scores.problems), "problem": count, "none": 1}[family]
         sentences.append(_about_signs(names[0], tests, alpha, family, reference is None))
+        if (summary["feasible"] < 1).any() or summary["failed"].any():
+            sentences.append(
+                "The tests weigh all runs, so a cell that is the best by its share of usable runs "
+                "can be significantly worse."
+            )
         sentences += notes.too_few_on_a_problem(scores, chosen, tested, alpha)
     if foot and (blocks := ranks["blocks"].iloc[0]):
         unit = "run" if scores.ranks_runs else "problem"
