@@ -18,17 +18,54 @@ def as_advised(path, kind):
     return scope["results"]
 
 
-@pytest.mark.parametrize(
-    ("matrix", "separator"),
-    [(FALLING, "\t"), (FALLING.T, ","), (np.vstack([FALLING, [200_000, 9000, 200_000]]), " ")],
-    ids=["a column for each run", "a row for each run", "with evaluations, as in CEC 2022"],
-)
+COUNTED = np.c_[np.arange(1, 17) * 1000, FALLING]
+MATRICES = {
+    "a column for each run": (FALLING, "\t"),
+    "a row for each run": (FALLING.T, ","),
+    "with evaluations, as in CEC 2022": (np.vstack([FALLING, [200_000, 9000, 200_000]]), " "),
+    "a first column of counts": (COUNTED, " "),
+    "a first row of counts": (COUNTED.T, ","),
+    "shares of the budget": (np.c_[np.linspace(0.1, 1, 16), FALLING], " "),
+    "numbered runs": (np.vstack([[0, 1, 2, 3], COUNTED]), ";"),
+    "a column of final errors": (FALLING[-1], " "),
+    "a row of final errors": (FALLING[-1:], ","),
+    "numbered final errors": (np.c_[[1, 2, 3], FALLING[-1]], ","),
+}
+
+
+@pytest.mark.parametrize(("matrix", "separator"), MATRICES.values(), ids=MATRICES)
 def test_cec_matrices(tmp_path, matrix, separator):
+    folder = tmp_path / "results"
+    folder.mkdir()
+    (folder / "About.txt").write_text("Our results")
     for name in ("My_DE_1_10.txt", "My_DE_2_10.txt"):
-        np.savetxt(tmp_path / name, matrix, delimiter=separator)
-    results = as_advised(tmp_path / name, "a CEC result matrix")
-    assert (results.algorithms, results.problems) == (["My_DE"], ["F1-10d", "F2-10d"])
-    assert results.to_frame()["error"].tolist() == FALLING[-1].tolist() * 2
+        np.savetxt(folder / name, matrix, delimiter=separator)
+    for path in (folder / name, folder, tmp_path):
+        results = as_advised(path, "a CEC result matrix")
+        assert (results.algorithms, results.problems) == (["My_DE"], ["F1-10d", "F2-10d"])
+        assert results.to_frame()["error"].tolist() == FALLING[-1].tolist() * 2
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_final_errors_on_several_problems(tmp_path, numbered):
+    errors = np.random.default_rng(0).random((3, 5))
+    np.savetxt(tmp_path / "DE.txt", np.c_[[1, 2, 3], errors] if numbered else errors)
+    results = as_advised(tmp_path / "DE.txt", "a CEC result matrix, with final errors only")
+    assert (results.algorithms, results.problems) == (["DE"], ["F1", "F2", "F3"])
+    assert results.to_frame()["error"].tolist() == errors.ravel().tolist()
+
+
+def test_a_folder_for_each_algorithm_with_a_solved_problem(tmp_path):
+    for name in ("DE", "GA"):
+        (tmp_path / name).mkdir()
+        np.savetxt(tmp_path / name / "ackley.txt", np.zeros(3))
+        np.savetxt(tmp_path / name / "sphere.txt", [2, 1, 6])
+    summary = as_advised(tmp_path, "a CEC result matrix").summary()
+    assert summary[["problem", "algorithm", "runs", "mean"]].to_numpy().tolist() == [
+        [problem, name, 3, mean]
+        for problem, mean in (("ackley", 0), ("sphere", 3))
+        for name in ("DE", "GA")
+    ]
 
 
 def test_a_matrix_under_any_name(tmp_path):

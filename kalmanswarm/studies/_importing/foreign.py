@@ -1,14 +1,21 @@
 """Result files that are no table of runs: what each seems to be, and the lines that bring it in."""
 
+import glob
+import itertools
+import os
 import re
 import textwrap
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm.studies._importing.sheets import MOST_BYTES
+from kalmanswarm.studies._storing.store import holds_database
 
+_MOST_FILES_TRIED = 10
 _LINES = """
 import json, pathlib
 import numpy as np, pandas as pd, kalmanswarm as ks
@@ -19,8 +26,13 @@ results = ks.load_results(pd.DataFrame(runs))
 _MATRIX = """\
 for file in sorted(pathlib.Path({folder!r}).glob({pattern!r})):
     name, problem = {names}
-    for run, error in enumerate(np.loadtxt(file, delimiter={separator!r}, ndmin=2)[{final}]):
+    for run, error in enumerate(np.loadtxt(file, delimiter={separator!r}, ndmin=2){final}):
         runs.append(dict(algorithm=name, problem=problem, run=run, error=error))"""
+_FINALS = """\
+for file in sorted(pathlib.Path({folder!r}).glob({pattern!r})):
+    table = np.loadtxt(file, delimiter={separator!r}){final}
+    for (row, run), error in np.ndenumerate(table):
+        runs.append(dict(algorithm=file.stem, problem=f"F{{row + 1}}", run=run, error=error))"""
 _IOH_JSON = """\
 for file in sorted(pathlib.Path({folder!r}).rglob("IOHprofiler_*.json")):
     log = json.loads(file.read_bytes())
@@ -42,12 +54,33 @@ _IOH_HEAD = re.compile(
 )
 
 
+class _Layout(NamedTuple):
+    """What a matrix holds, what the `loop` makes of it, and the index of its final errors."""
+
+    holds: str
+    about: str
+    loop: str
+    final: str
+
+
 def advice(path: Path) -> str | None:
     """What to do with a file or a folder, if it is of a kind that we know."""
-    if not path.is_file():
-        return _ioh(path)
+    if path.is_file():
+        return _ioh(path) or _matrix(path) if _can_be_read(path) else None
+    files = (
+        file
+        for depth in ("*", "*/*")
+        for file in sorted(itertools.islice(path.glob(depth), 1000))
+        if file.suffix.lower() in (".txt", ".csv", ".dat") and file.is_file() and _can_be_read(file)
+    )
+    found = (_matrix(it, path) for it in itertools.islice(files, _MOST_FILES_TRIED))
+    return _ioh(path) or next(filter(None, found), None)
+
+
+def _can_be_read(file: Path) -> bool:
     # An empty file may be a study that is being made, whose locks would not survive opening it.
-    return _ioh(path) or _matrix(path) if 0 < path.stat().st_size <= MOST_BYTES else None
+    is_small = 0 < file.stat().st_size <= MOST_BYTES
+    return is_small and os.access(file, os.R_OK) and not holds_database(file)
 
 
 def _ioh(path: Path) -> str | None:
@@ -77,7 +110,8 @@ def _ioh(path: Path) -> str | None:
     return None
 
 
-def _matrix(file: Path) -> str | None:
+def _matrix(file: Path, folder: Path | None = None) -> str | None:
+    """With a `folder`, the file stands for all those of its kind there."""
     for separator in (None, ",", ";"):
         try:
             with file.open() as text, warnings.catch_warnings(action="ignore"):  # of no data
@@ -87,28 +121,73 @@ def _matrix(file: Path) -> str | None:
             continue
     else:
         return None
-    # A run's error never rises, which shows the way that the matrix lies. Under the rules of
-    # CEC 2022, 16 errors are followed by the number of evaluations that the run took.
-    for runs in (matrix, matrix.T):
-        has_counts = len(runs) == 17 and all(it >= 1 and it.is_integer() for it in runs[-1])
-        errors = runs[:-1] if has_counts else runs
-        if len(errors) > 1 and errors.size and (errors[1:] <= errors[:-1]).all():
-            break
-    else:
+    if not matrix.size:
         return None
-    last = -2 if has_counts else -1
-    final, where = (f"{last}", "column") if runs is matrix else (f":, {last}", "row")
-    pattern, names = re.sub(r"([*?[])", r"[\1]", file.name), '"theirs", file.stem'
+    pattern = f"*{file.suffix}" if folder else glob.escape(file.name)
+    is_below = folder not in (None, file.parent)
+    names = "file.parent.name, file.stem" if is_below else '"theirs", file.stem'
     if re.fullmatch(r".+_\w+_\d+", file.stem):  # algorithm, function and dimension
         pattern = f"*_*_*{file.suffix}"
         names = 'file.stem.rsplit("_", 2)[0], "F{}-{}d".format(*file.stem.split("_")[-2:])'
+    holds, about, loop, final = _histories(matrix) or _finals(matrix)
+    opening = f"{str(folder)!r} is a folder. In it, " if folder else ""
     return _with_lines(
-        f"{str(file)!r} has no header, and seems to be a CEC result matrix, with the falling "
-        f"errors of a run in each of its {runs.shape[1]} {where}s.",
-        "They keep each run's final error",
-        _MATRIX.format(
-            folder=str(file.parent), pattern=pattern, names=names, separator=separator, final=final
+        f"{opening}{str(file)!r} has no header, and seems to be a CEC result matrix, with {holds}.",
+        about,
+        loop.format(
+            folder=str(folder or file.parent),
+            pattern="*/" * is_below + pattern,
+            names=names,
+            separator=separator,
+            final=final,
         ),
+    )
+
+
+def _histories(matrix: Floats) -> _Layout | None:
+    """A run's error never rises, which shows the way that the matrix lies."""
+    for whole in (matrix, matrix.T):
+        first = int(_begins_with_labels(whole))
+        runs = whole[:, first:]
+        # Under the rules of CEC 2022, 16 errors are followed by the run's number of evaluations.
+        has_counts = len(runs) == 17 and all(it >= 1 and it.is_integer() for it in runs[-1])
+        errors = runs[int(_begins_with_labels(runs.T)) : -1 if has_counts else None]
+        is_history = len(errors) > 1 and (errors[1:] <= errors[:-1]).all()
+        # One line of equal numbers is rather the final errors on a problem that was solved.
+        if is_history and (runs.shape[1] > 1 or errors[0] > errors[-1]):
+            index = [str(-2 if has_counts else -1), "1:" if first else ":"]
+            index, where = (index, "column") if whole is matrix else (index[::-1], "row")
+            holds = f"the falling errors of a run in each of its {runs.shape[1]} {where}s"
+            holds += f" after a {where} that counts the evaluations" * first
+            return _Layout(
+                holds, "They keep each run's final error", _MATRIX, f"[{', '.join(index)}]"
+            )
+    return None
+
+
+def _finals(matrix: Floats) -> _Layout:
+    first = int(_begins_with_labels(matrix))
+    errors, cut = matrix[:, first:], "[:, 1:]" * first
+    holds = "final errors only" + ", after a column that numbers the rows" * first
+    if min(errors.shape) == 1:
+        return _Layout(holds, "They take each error for a run", _MATRIX, f"{cut}.ravel()")
+    if matrix.shape[1] > 3 and (matrix[:, :3] == matrix[:, :3].round()).all():
+        holds += (
+            ". If its columns are rather algorithm, problem, run and error, name them in line 1"
+        )
+    about = (
+        "They take the rows for the problems F1, F2 and so on, and the columns for the runs. If it "
+        "is the other way round, put table.T in the inner loop"
+    )
+    return _Layout(holds, about, _FINALS, cut)
+
+
+def _begins_with_labels(matrix: Floats) -> bool:
+    """Whether the first of several columns counts upwards, in whole numbers or shares of 1."""
+    labels = matrix[:, 0]
+    counts = labels[-1] == 1 or all(it.is_integer() for it in labels)
+    return bool(
+        counts and len(labels) > 2 and matrix.shape[1] > 1 and (labels[1:] > labels[:-1]).all()
     )
 
 
