@@ -1,8 +1,10 @@
 """Runs from tables, merged results, and published means."""
 
+import ast
 import csv
 import io
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import kalmanswarm as ks
+from kalmanswarm.studies._analysing.friedman import friedman_p
 from kalmanswarm.studies._importing import sheets
 
 HEADER = "algorithm,problem,run,error\n"
@@ -114,7 +117,8 @@ REFUSALS = [
     ('"Results\n' + CLEAN, "line 1: a quote is left open"),
     (NOTED + 'a,f,1,1,"two\nlines"\na,f,2,x,"two\nlines"\n', "line 4: error must be a number"),
     ("PSO,F1,1,0.5\nPSO,F1,2,0.7\n", "no header: add a first line"),
-    ("1 5 2\n3 4 9\n", "no header: add a first line"),
+    ("1,5,2,\n3,4,9,\n", "only numbers: make a DataFrame"),
+    ("1,1,1,0.5\n1,1,2,0.7\n", "rather algorithm, problem, run and error, name them"),
     ("algorithm,problem,run,best,maximize\na,f,1,1,up\n", "line 2: .* must be True or False"),
     ("algorithm,problem,run,best,maximize\na,f,1,1,1\na,f,2,1,no\n", "line 3: .* True for 'f'"),
     ("algorithm,problem,dim,run,best\na,f,10,1,1\na,f,30,1,2\n", "line 3: .* line 2 too.*'dim'"),
@@ -189,6 +193,27 @@ def test_a_long_failure_comes_back_and_the_csv_modules_limit_is_kept(saved):
     assert csv.field_size_limit() == limit
 
 
+@pytest.mark.parametrize("dittos", [(3, 6), (3, 4), (1, 2, 8, 9)])
+@pytest.mark.parametrize(("column", "separator"), [(4, ","), (0, ";"), (1, "\t"), (4, " ")])
+def test_stray_quotes_that_pair_up_get_a_warning(saved, dittos, column, separator):
+    rows = [["a", "f", str(k), "0.5", "ok"] for k in range(10)]
+    for row in dittos:
+        rows[row][column] = '"'
+    text = NOTED.replace(",", separator) + "".join(f"{separator.join(it)}\n" for it in rows)
+    with pytest.warns(
+        UserWarning, match=f"lines {dittos[0] + 2} to {dittos[1] + 2}: a pair"
+    ) as got:
+        ks.load_results(saved(text))
+    assert len(got) == 1
+
+
+def test_our_own_cells_may_look_like_rows(saved):
+    failure = "\n".join("x" + ",1" * count for count in range(20))
+    runs = accuracies("two\nlines", error=np.nan, failure=failure)
+    frame = ks.load_results(saved(ks.load_results(runs).to_csv())).to_frame()
+    assert frame["failure"].tolist() == [failure] * 2
+
+
 def test_each_line_of_a_file_is_parsed_at_most_twice(saved, monkeypatch):
     parsed, reader = [], csv.reader
 
@@ -257,12 +282,12 @@ MEANS = {"X": [9, 8, 7, 6, 5, 4, 3], "Y": [0, 0, 50, 0, 50, 0, 0]}
 
 
 def test_published_means_join_the_ranks_and_the_test_across_problems(mine):
-    results = mine.with_published(pd.DataFrame(MEANS, index=mine.problems))
+    results = mine.with_published(pd.DataFrame(MEANS, index=mine.problems), runs=3)
     means = mine.summary().pivot(index="problem", columns="algorithm", values="mean")
     means = means.assign(**{f"{name} (published)": it for name, it in MEANS.items()})
     ranks = results.ranks().set_index("algorithm")
     assert ranks["mean_rank"].to_dict() == pytest.approx(means.rank(axis=1).mean().to_dict())
-    assert ranks["friedman_p"].iloc[0] == pytest.approx(stats.friedmanchisquare(*means.T.values)[1])
+    assert ranks["friedman_p"].iloc[0] == friedman_p(means.rank(axis=1).to_numpy())
     for row in results.compare_across("mine").set_index("algorithm")[1:].itertuples():
         assert row.p == pytest.approx(stats.wilcoxon(means[row.Index], means["mine"]).pvalue)
     pd.testing.assert_frame_equal(results.compare(), mine.compare())
@@ -304,7 +329,7 @@ def test_no_statistic_is_ranked_as_an_algorithm(mine, saved):
     pairs = {"X": "1e+00 ± 2e+00", "Y": "3e+00 ± 4e+00"}
     assert read("f,X,,Y,\n,Mean,Std,Mean,Std") == read("f,X-avg,X-std,Y-avg,Y-std") == pairs
     assert list(read("f,DE,DE-best,Max-Min AS,GA-SD")) == ["DE", "DE-best", "Max-Min AS", "GA-SD"]
-    for header in ("f,X mean,X SR,Y,Z", "f,X,X-std,Y,Z"):
+    for header in ("f,X mean,X SP,Y,Z", "f,X,X-std,Y,Z"):
         with pytest.raises(ValueError, match="an algorithm or a statistic of 'X'"):
             read(header)
 
@@ -321,6 +346,8 @@ def test_no_statistic_is_ranked_as_an_algorithm(mine, saved):
         ("2,5 ⋅ 10⁻³", 0.0025, None),
         ("− 1.5e + 1", -15, None),
         (r"$2.5\times10^{-3} \pm 1\cdot 10^{2}$", 0.0025, 100),
+        (r"\textbf{1.5e-3}", 0.0015, None),
+        (r"{\bf 1.5} $\pm$ \underline{0.25}", 1.5, 0.25),
     ],
 )
 def test_numbers_as_journals_print_them(cell, mean, sd):
@@ -336,7 +363,12 @@ def test_facts_about_the_problems_are_no_algorithms(mine):
     facts = ["Dims", "Dimension (D)", "n", "V_no", "No. of variables", "fopt", "f_opt", "f(x*)"]
     facts += ["Fi* = Fi(x*)", "Optimal value", "Global minimum", "Best known", "f_bias", "LB"]
     facts += ["Upper bound", "Max FEs", "Min", "f_best"]
-    names = ["2-opt", "Optimal Foraging", "Global best PSO", "DN", "F", "N mean"]
+    facts += ["Optimal cost", "Optimal result", "Ideal value", "Theoretical value", "Best value"]
+    facts += ["Runs", "No. of runs", "Num. of variables", "Number of cities", "Population size"]
+    facts += ["MaxIter", "Max_iter", "PopSize", "NP", "SR", "SR (%)", "Tolerance", "t-test"]
+    names = ["2-opt", "Optimal Foraging", "Global best PSO", "DN", "F", "N mean", "SR mean"]
+    names += ["Whale optimization algorithm", "Particle swarm", "Random search", "NES", "SRES"]
+    names += ["Iterated local search", "Population-based search", "RUN", "test"]
     paper = pd.DataFrame(1.0, ["F1", "F2"], facts + names)
     results = mine.with_published(paper)
     assert results.algorithms[2:] == [f"{it.removesuffix(' mean')} (published)" for it in names]
@@ -349,8 +381,8 @@ def test_a_remark_accounts_for_every_published_column(mine, saved):
         results = mine.with_published(file)
     assert results.algorithms[2:] == ["X (published)", "W (published)"]
     assert results.rename(str.upper).merge(mine)._contents.remarks == (
-        "Taken from the published table: ‘X mean’, ‘X sd’, ‘W’. Not taken: ‘Name’, ‘Y’ (no "
-        "numbers); ‘Dims’ (about the problems); ‘X best’, ‘Z’ (no means on these problems).",
+        "Taken from the published table: ‘X mean’, ‘X sd’, ‘W’. Not taken: ‘Name’, ‘Dims’ (about "
+        "the problems or runs); ‘X best’, ‘Z’ (no means on these problems); ‘Y’ (no numbers).",
     )
     for content, said in {
         "algorithm,problem,mean,time\nX,F1,1,2\n": "‘mean’. Not taken: ‘time’",
@@ -359,6 +391,16 @@ def test_a_remark_accounts_for_every_published_column(mine, saved):
         assert said in mine.with_published(saved(content))._contents.remarks[0]
     with pytest.raises(ValueError, match=r"the cell of 'X' must be a number, got '1\.5a'"):
         mine.with_published(saved("f,X\nF1,1\nF2,1.5a\n"))
+
+
+@pytest.mark.parametrize(
+    "cell", ["<1e-8", "≤ 0.01", r"\textcolor{red}{15}", "<b>2</b>", "ca. 1e-3"]
+)
+def test_no_column_of_means_is_dropped_in_silence(mine, cell):
+    paper = pd.DataFrame({"Title": ["Schwefel 2.22", "g01"], "X": 1.0, "Y": ["fail", cell]})
+    with pytest.warns(UserWarning, match="‘Y’ is left out") as caught:
+        results = mine.with_published(paper.set_axis(["F1", "F2"]))
+    assert (len(caught), results.algorithms[2:]) == (1, ["X (published)"])
 
 
 def accuracies(name="a", **columns):
@@ -379,8 +421,27 @@ def test_higher_can_be_better(saved):
     for first, second in ((results, minimised), (minimised, results)):
         with pytest.raises(ValueError, match="'f' is maximised in one of the results and min"):
             first.merge(second)
-    (remark,) = ks.load_results(accuracies(error=1), maximize=True)._contents.remarks
-    assert "lower is better there" in remark
+
+
+@pytest.mark.parametrize("name", ["accuracy", "score", "error", "Final error"])
+def test_the_advice_for_maximised_values_lets_the_highest_win(name):
+    runs = pd.concat([accuracies("bad", **{name: 0.5}), accuracies("good", **{name: 0.9})])
+    with pytest.raises(ValueError, match=r"columns=\{'best'") as caught:
+        ks.load_results(runs, maximize=True)
+    advice = re.search(r"columns=(\{.*?\})", str(caught.value))[1].replace("its heading", name)
+    results = ks.load_results(runs, maximize=True, columns=ast.literal_eval(advice))
+    assert results.ranks()["algorithm"].tolist() == ["good", "bad"]
+
+
+def test_maximize_needs_best_values():
+    for runs, columns in (
+        (accuracies(score=1), {"error": "score"}),
+        (accuracies(error=1, best=np.nan), None),
+    ):
+        with pytest.raises(ValueError, match="maximize=True applies to the column 'best'"):
+            ks.load_results(runs, maximize=True, columns=columns)
+    with pytest.raises(ValueError, match=r"If higher is better.*'best'.* and maximize=True"):
+        ks.load_results(accuracies(score=1))
 
 
 def test_errors_are_distances_below_a_maximum():

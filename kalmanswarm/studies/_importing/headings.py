@@ -25,19 +25,28 @@ _FORMS = [
     )
 ]
 
-# A heading is about the problem if it has one of the first words, and no others but the second.
+# A heading names no algorithm if it has a fact or a count, and no other words but fillers.
 _FACTS = {
-    *("no", "nr", "id", "index", "number", "d", "n", "dim", "dims", "ndim", "nvar", "nvars"),
-    *("dimension", "dimensions", "dimensionality", "variables", "vars", "size", "constraints"),
+    *("no", "nr", "num", "id", "index", "number", "name", "year", "d", "n", "np", "size"),
     *("opt", "optimum", "optima", "optimal", "min", "minimum", "maximum", "known", "bks", "bias"),
+    *("ideal", "exact", "true", "theoretical", "reference", "shift", "dimensionality"),
     *("fopt", "fmin", "fmax", "fbest", "fbias", "fstar", "target", "threshold", "accuracy"),
     *("range", "ranges", "domain", "space", "bound", "bounds", "lb", "ub", "lower", "upper"),
-    *("budget", "fes", "maxfes", "nfe", "evaluations", "iterations"),
+    *("budget", "limit", "tolerance", "tol", "precision", "acceptance", "acceptable"),
+    *("sr", "success", "successes", "successful", "feasibility", "runtime", "cpu", "wilcoxon"),
 }
+_COUNT = re.compile(  # "Runs", "nVars", "MaxIter", "PopSize"
+    r"(?:max|num|n)?(?:dim|dimension|var|variable|constraint|run|trial|seed|iter|iteration|gen"
+    r"|generation|n?fe|f?eval|evaluation|pop|population|particles|agents)s?(?:max|size)?|maxit"
+)
 _FILLERS = {
-    *("f", "fi", "i", "x", "v", "of", "the", "function", "problem", "objective", "search"),
-    *("global", "best", "max", "true", "theoretical", "value", "values", "fitness", "solution"),
+    *("f", "fi", "i", "x", "v", "p", "of", "the", "per", "function", "problem", "objective"),
+    *("search", "global", "best", "max", "total", "independent", "decision", "design", "swarm"),
+    *("value", "values", "fitness", "solution", "solutions", "result", "results", "cost", "costs"),
+    *("error", "score", "length", "tour", "distance", "weight", "profit", "makespan", "energy"),
+    *("rate", "ratio", "time", "test", "*"),
 }
+_PHRASE = re.compile(r"(?:no|nr|num|number) of .+|f (?:best|max)|[tz] (?:test|value)|h")
 _STARRED = re.compile(r"f[ix]{0,2}\*(?:f?[ix]{0,2}\*?)")  # f*, f(x*), Fi* = Fi(x*)
 
 
@@ -52,13 +61,17 @@ def statistic(cell: object) -> str | None:
     return STATISTICS.get(heading(str(cell)))
 
 
-def is_about_the_problem(name: str) -> bool:
-    """Whether a heading is such as "Dims", "No. of variables", "f(x*)" or "Optimal value"."""
+def is_about_the_setting(name: str) -> bool:
+    """Whether a heading is such as "Dims", "f(x*)", "Optimal cost", "No. of runs" or "SR"."""
     words = re.findall(r"[^\W_]+|\*", heading(name).replace("∗", "*").replace("(s)", ""))
-    if words in (["f", "best"], ["f", "max"]) or _STARRED.fullmatch("".join(words)):
+    if _PHRASE.fullmatch(" ".join(words)) or _STARRED.fullmatch("".join(words)):
         return True
-    is_statistic = len(words) == 1 and statistic(name)  # "Min" beside "Mean" and "Std"
-    return not (is_statistic or _FACTS.isdisjoint(words) or {*words} - _FACTS - _FILLERS - {"*"})
+    if len(words) == 1 and statistic(name):  # "Min" beside "Mean" and "Std"
+        return False
+    if name == "RUN":  # the Runge–Kutta optimiser
+        return False
+    facts = {it for it in words if it in _FACTS or _COUNT.fullmatch(it)}
+    return bool(facts or words[:1] == ["best"]) and {*words} <= facts | _FILLERS
 
 
 def columns_by_algorithm(sheet: Sheet, places: list[int]) -> dict[str, dict[str, int]]:

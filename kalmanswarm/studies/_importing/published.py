@@ -15,7 +15,7 @@ from kalmanswarm.studies._importing import columns as headers
 from kalmanswarm.studies._importing.headings import (
     columns_by_algorithm,
     full_header,
-    is_about_the_problem,
+    is_about_the_setting,
     statistic,
 )
 from kalmanswarm.studies._importing.merging import PUBLISHED, matching, with_errors
@@ -32,6 +32,9 @@ from kalmanswarm.studies._storing.store import PathLike
 
 _LONG = ("algorithm", "problem", "mean")
 _MARKS = " *†‡+-−–=≈~"
+_LATEX = re.compile(r"[${}]|\\(?:(?:text|math)?(?:bf|it)|bm|boldsymbol|emph|underline)\b")
+# "<1e-8", "1.5a" or "about 0.5", but not a name such as "Schwefel 2.22".
+_LIKE_A_NUMBER = re.compile(r"^(?![^\W\d_]).*\d|\d[eE][-+−–]?\d|\b0[.,]\d")
 
 
 class _Entry(NamedTuple):
@@ -97,15 +100,15 @@ def _remark(sheet: Sheet, labels: set[int], taken: set[int]) -> str:
         shown = f"‘{name}’" if name else f"column {place + 1}"
         if place in taken:
             reason = ""
-        elif is_about_the_problem(name):
-            reason = "about the problems"
+        elif is_about_the_setting(name):
+            reason = "about the problems or runs"
         elif not cells or _has_numbers(cells):
             reason = "no means on these problems"
         else:
             reason = "no numbers"
-            if all(re.match(r"[-+−–]?\s*\.?\d", str(it)) for it in cells):
+            if unread := [it for it in cells if _LIKE_A_NUMBER.search(str(it))]:
                 checks.warn(
-                    f"{sheet.source}: {shown} is left out, since {cells[0]!r} cannot be read as a "
+                    f"{sheet.source}: {shown} is left out, since {unread[0]!r} cannot be read as a "
                     "number. If it holds means, write them as 1.5e-03 or 1.5e-03 ± 2e-04."
                 )
         found.setdefault(reason, []).append(shown)
@@ -165,7 +168,7 @@ def _wide(sheet: Sheet, known: set[str]) -> tuple[list[_Entry], set[int]]:
         for place, name in enumerate(sheet.header)
         if place != label
         and (name or place > label)  # a nameless column before the problems is an index
-        and not is_about_the_problem(name or _above(sheet, place))
+        and not is_about_the_setting(name or _above(sheet, place))
         and _has_numbers(sheet.column(place))  # and not remarks, or the problems' full names
     ]
     places = columns_by_algorithm(sheet, with_numbers)
@@ -232,7 +235,7 @@ def _split(cell: Any, sd: Any = "") -> tuple[Any, Any]:
     """The two numbers of "1.2 ± 0.3 +" or "1.2 (0.3)", without the paper's own signs."""
     if not isinstance(cell, str):
         return cell, sd
-    mean, *rest = re.split(r"±|\\pm|\+/?-|\(", cell.replace("$", ""), maxsplit=1)
+    mean, *rest = re.split(r"±|\\pm|\+/?-|\(", _LATEX.sub("", cell), maxsplit=1)
     within = rest[0].rstrip(_MARKS + "()").strip() if rest else ""
     return mean.rstrip(_MARKS).strip("* ") or cell, within or sd
 

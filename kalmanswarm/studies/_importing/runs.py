@@ -45,7 +45,7 @@ def read_runs(
     try:
         sheet = read_sheet(table, encoding, find_header)
         places = headers.located(sheet, (*_FIELDS, "maximize"), given)
-        _check_columns(sheet, places)
+        _check_columns(sheet, places, maximize or "maximize" in places)
     except ValueError:
         if not isinstance(table, pd.DataFrame) and (advice := foreign.advice(as_path(table))):
             raise ValueError(advice) from None
@@ -56,34 +56,35 @@ def read_runs(
     if decimal is None:
         _check_commas(sheet, places)
     records = _records(sheet, places, decimal)
+    if maximize:
+        _check_best(sheet, records, places)
     _check_distinct(sheet, records, places)
     _check_dimensions(sheet, records, places)
     algorithms = list(dict.fromkeys(run.algorithm for run in records))
     problems = _problems(records, _maximised(sheet, records, places, maximize))
     contents = Contents({it: {} for it in algorithms}, problems, records, gathered=True)
-    if maximize and "best" not in places:
-        remark = (
-            f"The column ‘{sheet.header[places['error']]}’ was read as the distance from the "
-            "optimum, so lower is better there, even with maximize=True. If it holds the values "
-            "that were maximised, read it as ‘best’."
-        )
-        contents = attrs.evolve(contents, remarks=(remark,))
     sheet.confirm_names([*contents.algorithms, *contents.problems])
     check_scales(contents)
     return contents
 
 
-def _check_columns(sheet: Sheet, places: dict[str, int]) -> None:
+def _check_columns(sheet: Sheet, places: dict[str, int], maximize: bool) -> None:
     missing = [repr(field) for field in _KEY if field not in places]
-    missing += [] if places.keys() & set(_VALUES) else ["'error' or 'best'"]
+    missing += (
+        [] if places.keys() & set(_VALUES) else ["'best'" if maximize else "'error' or 'best'"]
+    )
     if not missing:
         return
     first, words = missing[0].split()[0], re.split(r"[\s;|]+", " ".join(sheet.header))
     fix = f"Add it, or name the column that holds it, as in columns={{{first}: 'its heading'}}"
+    if first == "'error'":
+        fix += ". If higher is better there, pass columns={'best': 'its heading'} and maximize=True"
     if headers.candidates(sheet.header, ["mean"], {}):
         fix = "For a table of means, use with_published on your own results"
     elif sheet.separator and not places and sum(map(is_number, words)) >= min(2, len(words)):
         fix = "It seems to have no header: add a first line that names its columns"
+        if all(map(is_number, filter(None, words))):
+            fix = "It seems to hold only numbers: make a DataFrame of them, with a row for each run"
     elif "problem" in places and "algorithm" not in places and len(missing) > 1:
         fix += ". With a column for each algorithm, reshape it first, as pandas.melt does"
     raise ValueError(
@@ -91,6 +92,18 @@ def _check_columns(sheet: Sheet, places: dict[str, int]) -> None:
         "algorithm, problem, run, and error or best, with a row for each run, and its header has "
         f"{headers.headings_of(sheet)}. {fix}"
     )
+
+
+def _check_best(sheet: Sheet, records: list[Record], places: dict[str, int]) -> None:
+    """Refuse `maximize=True` where it would change nothing, and the lowest value would win."""
+    if all(run.best is None for run in records) and any(run.error is not None for run in records):
+        name = sheet.header[places["error"]]
+        columns = {"best": name, "error": None}
+        raise ValueError(
+            f"maximize=True applies to the column 'best', but {sheet.source} has values only in "
+            f"{name!r}, which is read as the error, where lower is better. If higher is better "
+            f"there, pass columns={columns}. If not, leave out maximize"
+        )
 
 
 def _without_remarks(sheet: Sheet, places: dict[str, int]) -> Sheet:

@@ -8,7 +8,7 @@ import itertools
 import re
 import threading
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -115,7 +115,7 @@ def _from_file(file: Path, encoding: str | None, find: HeaderFinder) -> Sheet:
     rows: list[list[str]] = []
     places, overfull = [], None
     named = max(place for place, name in enumerate(header, 1) if name)
-    for line, cells in _rows(lines, separator, source):
+    for line, cells in _rows(lines, separator, source, header):
         if line <= header_line:
             continue
         is_comment = cells[0] == "#" and separator == " "
@@ -181,11 +181,11 @@ def _cells_of_any_length() -> Iterator[None]:
 
 
 def _rows(
-    lines: list[str], separator: str, source: str | None = None
+    lines: list[str], separator: str, source: str | None = None, header: Sequence[str] = ()
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, each with its first line. With a `source`, they are checked."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    start = 0
+    start, warned = 0, False
     for cells in reader:
         # A stray quote within one line does no harm. One that spans lines can swallow rows.
         if source and reader.line_num > start + 1:
@@ -197,9 +197,30 @@ def _rows(
                     'become one cell. Close it at the end of its cell, and write "" for a quote '
                     "within the cell"
                 ) from None
+            later = lines[start + 1 : reader.line_num]
+            if not warned and _has_swallowed_rows(cells, later, header, separator):
+                warned = True
+                checks.warn(
+                    f"{source}, lines {start + 1} to {reader.line_num}: a pair of quotes makes one "
+                    "row of these lines, though they look like several. If the quotes are stray, "
+                    "as ditto marks are, replace all such quotes, or rows will be missing."
+                )
         if any(cells := list(map(_as_typed, cells))):
             yield start + 1, cells
         start = reader.line_num
+
+
+def _has_swallowed_rows(
+    cells: list[str], later: list[str], header: Sequence[str], separator: str
+) -> bool:
+    """Whether one of a row's `later` lines is as wide as the table, by separators within a cell."""
+    # In the table that we write, the text of an exception can hold anything.
+    free = {"failure", "traceback"} if "traceback" in header else set()
+    own = (it for name, it in zip(header, cells, strict=False) if name not in free)
+    widths = {len(line.split(None if separator == " " else separator)) for line in later}
+    return not widths.isdisjoint((len(header), len(cells))) and any(
+        re.search("[\r\n]", it) and it.count(separator) >= len(header) - 1 for it in own
+    )
 
 
 def _bytes_of(file: Path, source: str) -> bytes:
