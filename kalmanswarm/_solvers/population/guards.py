@@ -21,7 +21,7 @@ def is_users(operator: Operator) -> bool:
 
 
 def holds_users(operator: Operator) -> bool:
-    return is_users(operator) or any(map(holds_users, operator.parts().values()))
+    return any(map(is_users, inside(operator)))
 
 
 def has_learn(operator: Operator) -> bool:

@@ -14,7 +14,7 @@ from kalmanswarm.schedules import Schedule
 from kalmanswarm.studies._ablating.design import Design
 from kalmanswarm.studies._analysing.members import members_by_run
 from kalmanswarm.studies._presenting.formats import Detail, listed
-from kalmanswarm.studies._storing.records import Contents, Record
+from kalmanswarm.studies._storing.records import Contents, Record, noisy_problems
 
 EXPLANATION = (
     "A repeat is a candidate at a point that the run had evaluated already. It costs nothing "
@@ -33,12 +33,9 @@ def spending(contents: Contents, variants: list[str]) -> pd.DataFrame:
     for run in contents.records:
         if run.failure is None and run.algorithm in finished:
             finished[run.algorithm].append(run)
-    rows = [(name, *_spent(runs, _noisy(contents))) for name, runs in finished.items() if runs]
+    noisy = noisy_problems(contents)
+    rows = [(name, *_spent(runs, noisy)) for name, runs in finished.items() if runs]
     return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def _noisy(contents: Contents) -> set[str]:
-    return {name for name, it in contents.problems.items() if it.get("noisy") == "True"}
 
 
 def _spent(runs: list[Record], noisy: set[str]) -> tuple[Any, ...]:
@@ -75,7 +72,7 @@ def _some(items: list[str], most: int = 5) -> str:
 def doubts(design: Design, contents: Contents, table: pd.DataFrame) -> list[str]:
     """Differences in how variants were counted, which their effects then include."""
     found = []
-    noisy = _noisy(contents)
+    noisy = noisy_problems(contents)
     paid = {
         run.algorithm
         for run in contents.records

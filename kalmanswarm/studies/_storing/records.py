@@ -148,11 +148,17 @@ def is_maximised(problem: Configuration) -> bool:
     return problem.get("maximize") == "True"
 
 
+def noisy_problems(contents: Contents) -> set[str]:
+    return {name for name, it in contents.problems.items() if it.get("noisy") == "True"}
+
+
 def spared_runs(contents: Contents) -> list[Record]:
     """The runs that had repeated points free of charge."""
-    quiet = {name for name, it in contents.problems.items() if it.get("noisy") != "True"}
+    noisy = noisy_problems(contents)
     return [
-        it for it in contents.records if it.repeats and it.repeats.repeats and it.problem in quiet
+        it
+        for it in contents.records
+        if it.repeats and it.repeats.repeats and it.problem not in noisy
     ]
 
 
