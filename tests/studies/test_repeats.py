@@ -223,3 +223,10 @@ def test_a_study_says_if_it_has_an_ablations_runs(tmp_path):
     plain = ks.Study(["pso"], [SPHERE], **options).run()
     assert "whereas other runs here did" in " ".join(ablation.merge(plain).notes())
     assert "ablation" not in " ".join(ablation.select(["full"]).notes() + plain.notes())
+
+
+def test_a_report_gives_the_repeats_as_percentages(tmp_path):
+    ablation = compared(pso=ks.catalogue.pso(size=10), idle=IDLE)
+    page = ablation.report(tmp_path / "a.html").read_text(encoding="utf-8")
+    table = page.partition("Repeated points")[2].partition("</table>")[0]
+    assert all(f">{it}<" in table for it in ("100%", "stalled runs", "iterations"))

@@ -18,14 +18,16 @@ _HEADINGS = {
     "min": "least",
     "nfev": "evaluations",
     "nfev_share": "share of evaluations",
+    "nit": "iterations",
     "p": "p, uncorrected",
     "p_holm": "p, corrected",
     "r_minus": "rank sum of wins",
     "r_plus": "rank sum of losses",
     "sd": "standard deviation",
+    "stalled": "stalled runs",
     "success": "solved",
 }
-_SHARES = ("success", "nfev_share", "found_best", "feasible")
+_SHARES = ("repeats", "success", "nfev_share", "found_best", "feasible")
 # A size, the ends of its interval, and the size that means no difference.
 _INTERVALS = (("effect", "low", "high", 0.0), ("a12", "a12_low", "a12_high", 0.5))
 _NAMES = ("problem", "algorithm", "change", "member")
