@@ -25,6 +25,7 @@ from kalmanswarm import (
 from kalmanswarm._api.minimize import least_squares, maximize, minimize
 from kalmanswarm._api.optimizer import Optimizer
 from kalmanswarm._api.scipy_method import scipy_method
+from kalmanswarm._compiling.objects import compiled
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._problem.constraint_kinds import Constraint, ReturnedConstraint
 from kalmanswarm._version import __version__
@@ -113,6 +114,7 @@ __all__ = [
     "acceptance",
     "boundaries",
     "catalogue",
+    "compiled",
     "encodings",
     "equalities",
     "estimators",

@@ -9,6 +9,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm.operators import Acceptance, Survival
 from kalmanswarm.swarm import Memory, Outcome, Swarm
 
@@ -78,17 +79,16 @@ class Fittest(Survival):
     """
 
     def survivors(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> Indices:
-        ranking = np.concatenate([outcome.values, outcome.origin_values]).argsort(kind="stable")
-        return _assign_rows(ranking)
+        return _assign_rows(ranking(np.concatenate((outcome.values, outcome.origin_values))))
 
 
 @kernel
-def _assign_rows(ranking: Indices) -> Indices:
+def _assign_rows(order: Indices) -> Indices:
     """The survivor for each row, from a ranking that numbers children before parents."""
-    size = len(ranking) // 2
+    size = len(order) // 2
     survives, rows, spare = np.zeros(2 * size, np.bool_), np.empty(size, np.int64), 0
     for k in range(size):
-        survives[ranking[k]] = True
+        survives[order[k]] = True
     for i in range(size):
         if survives[i] or survives[size + i]:
             rows[i] = size + i if survives[i] else i

@@ -4,6 +4,7 @@ Each rule changes only the coordinates that are outside, and leaves the velocity
 """
 
 from abc import abstractmethod
+from typing import Any
 
 import attrs
 import numpy as np
@@ -23,23 +24,24 @@ class _RowByRow(Boundary):
 
     __slots__ = ()
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.repair is not _RowByRow.repair:  # a user's, which must be called
+            cls._confine = Boundary._confine  # type: ignore[method-assign]
+
     @abstractmethod
     def _repaired(self, swarm: Swarm, points: Floats, box: Floats, row: int, rng: Random) -> Floats:
         """A copy of `points` that is inside `box`. `row` is the first that is outside, or −1."""
 
     def repair(self, swarm: Swarm, candidates: Floats, memory: Memory, rng: Random) -> Floats:
-        box = np.array([swarm.lower, swarm.upper])
+        box = np.vstack((swarm.lower, swarm.upper))
         return self._repaired(swarm, candidates, box, first_outside(candidates, box, 0), rng)
 
     def _confine(
         self, swarm: Swarm, points: Floats, box: Floats, memory: Memory, rng: Random
     ) -> Floats:
         row = first_outside(points, box, 0)
-        if row < 0:
-            return points
-        if type(self).repair is not _RowByRow.repair:  # a user's subclass
-            return Boundary._confine(self, swarm, points, box, memory, rng)
-        return self._repaired(swarm, points, box, row, rng)
+        return points if row < 0 else self._repaired(swarm, points, box, row, rng)
 
 
 @attrs.frozen

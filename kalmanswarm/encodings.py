@@ -10,7 +10,7 @@ import math
 import attrs
 import numpy as np
 
-from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.vecmath import cos_turns, sin_turns
@@ -103,25 +103,49 @@ class FlipByDistance(Encoding):
         return np.full(variables, -self.reach), np.full(variables, self.reach)
 
     def decode(self, swarm: Swarm, candidates: Floats, memory: Memory, rng: Random) -> Floats:
+        bits, digits = np.empty(swarm.shape), candidates.view(np.int64)
         if swarm.best_value == math.inf:  # there is no best position yet
-            bits = candidates > 0
+            _signs(bits, candidates)
         else:
-            flips = rng.uniforms(swarm.shape) < np.tanh(abs(candidates - swarm.best) / 2)
-            bits = flips ^ (_digits(swarm.best if self.from_best else swarm.x) & 1 == 1)
-        # A coordinate's last binary digit holds its bit. The string then goes wherever the
-        # position goes: into the bests, through resampling, and nowhere if it is rejected.
-        inside = np.nextafter(np.nextafter(self.reach, 0), 0)
-        digits = _digits(candidates.clip(-inside, inside, out=candidates))
-        digits &= ~1
-        digits |= bits
-        return bits.astype(float)
+            source = swarm.best.reshape(1, swarm.shape[1]) if self.from_best else swarm.x
+            draws = rng.uniforms(swarm.shape)
+            _flip_by_distance(bits, candidates, swarm.best, source.view(np.int64), draws)
+        _carry(candidates, digits, bits, self.reach)
+        return bits
 
     def encode(self, points: Floats) -> Floats:
         return np.where(points > 0.5, self.reach / 2, -self.reach / 2)
 
 
-def _digits(coordinates: Floats) -> np.ndarray:
-    return coordinates.view(np.int64)
+@lean_kernel
+def _signs(bits: Floats, candidates: Floats) -> None:
+    for i in range(bits.shape[0]):
+        for j in range(bits.shape[1]):
+            bits[i, j] = candidates[i, j] > 0
+
+
+@lean_kernel
+def _flip_by_distance(
+    bits: Floats, candidates: Floats, best: Floats, digits: Indices, draws: Floats
+) -> None:
+    for i in range(bits.shape[0]):
+        for j in range(bits.shape[1]):
+            flips = draws[i, j] < math.tanh(abs(candidates[i, j] - best[j]) / 2)
+            bits[i, j] = flips != (digits[min(i, len(digits) - 1), j] & 1)
+
+
+@lean_kernel
+def _carry(candidates: Floats, digits: Indices, bits: Floats, reach: float) -> None:
+    """Put each bit in its coordinate's last binary digit. `digits` is a view of `candidates`.
+
+    The string then goes wherever the position goes: into the bests, through resampling, and nowhere
+    if it is rejected.
+    """
+    inside = np.nextafter(np.nextafter(reach, 0.0), 0.0)
+    for i in range(bits.shape[0]):
+        for j in range(bits.shape[1]):
+            candidates[i, j] = min(max(candidates[i, j], -inside), inside)
+            digits[i, j] = digits[i, j] & ~1 | int(bits[i, j])
 
 
 @attrs.frozen

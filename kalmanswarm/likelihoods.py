@@ -4,6 +4,7 @@ They return logarithms, since the weights themselves would often underflow.
 """
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -137,8 +138,11 @@ class AdaptiveBoltzmann(Likelihood):
     share: float | Schedule = setting(scheduled, 0, 1, above=True, default=0.5)
 
     def log_weights(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
-        target = current(self.share, swarm) * swarm.shape[0]
-        return _boltzmann(swarm.values, 1.0, _temperature_for(swarm.values, target))
+        return tempered(swarm.values, current(self.share, swarm))
+
+
+def tempered(values: Floats, share: Any) -> Floats:
+    return _boltzmann(values, 1.0, _temperature_for(values, share * len(values)))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Measurements, which do step 2 of an iteration: they give each particle a second point."""
 
-import math
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
+from kalmanswarm._numerics.ranking import ranking
+from kalmanswarm._numerics.scalars import exp
 from kalmanswarm._numerics.vecmath import sin_turns
 from kalmanswarm._util.checks import count, fits, flag, instance, number, setting
 from kalmanswarm.operators import Measurement, Topology
@@ -75,10 +77,18 @@ class NeighborhoodBest(Measurement):
 
     def measure(self, swarm: Swarm, prediction: Floats, memory: Memory, rng: Random) -> Floats:
         observation = np.empty(swarm.shape)
-        observation[:] = neighbourhood_best(self.topology, swarm, memory.topology, rng)
+        _follow(observation, neighbourhood_best(self.topology, swarm, memory.topology, rng))
         if self.overshoot:
             _overshoot(observation, prediction, rng.uniforms(swarm.shape[0]))
         return observation
+
+
+@lean_kernel
+def _follow(out: Floats, leaders: Floats) -> None:
+    for i in range(out.shape[0]):
+        leader = min(i, len(leaders) - 1)
+        for j in range(out.shape[1]):
+            out[i, j] = leaders[leader, j]
 
 
 @lean_kernel
@@ -176,17 +186,24 @@ class Elite(Measurement):
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         if self.focus:
-            improved = np.count_nonzero(outcome.values < outcome.origin_values)
-            memory.success_rate = improved / swarm.shape[0]
+            memory.success_rate = _share_improved(outcome.origin_values, outcome.values)
 
     def measure(self, swarm: Swarm, prediction: Floats, memory: Memory, rng: Random) -> Floats:
         whole = swarm.whole
-        share = current(self.share, swarm) * math.exp(-self.focus * memory.success_rate)
+        share = current(self.share, swarm) * exp(-self.focus * memory.success_rate)
         places = max(2, round(share * whole.shape[0]))
-        elite = whole.values.argsort(kind="stable")[:places]
+        elite = ranking(whole.values)[:places]
         observation = np.empty(swarm.shape)
         _pick(observation, whole.x, elite, rng._lanes)
         return observation
+
+
+@lean_kernel
+def _share_improved(before: Floats, after: Floats) -> float:
+    improved = 0
+    for i in range(len(after)):
+        improved += after[i] < before[i]
+    return improved / len(after)
 
 
 @lean_kernel
@@ -310,6 +327,7 @@ class AroundLeaders(Measurement):
     leaders: int = setting(count, default=3)
     reach: float | Schedule = setting(scheduled, 0, default=Linear(2, 0))
     jitter: float = setting(number, 0, default=1.0)
+    _later_memory: ClassVar[dict[str, Any]] = {"rerankings": 0}
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:
         fits(repr(self), 2 * self.leaders * swarm.x.size, "give it fewer leaders")
@@ -326,8 +344,7 @@ class AroundLeaders(Measurement):
     def measure(self, swarm: Swarm, prediction: Floats, memory: Memory, rng: Random) -> Floats:
         if swarm.rerankings != getattr(memory, "rerankings", 0):  # older values no longer compare
             memory.rerankings = swarm.rerankings
-            memory.positions[0], memory.values[:] = swarm.best, np.inf
-            memory.values[0] = swarm.best_value
+            _keep_only(memory.positions, memory.values, swarm.best, swarm.best_value)
         # `learn` misses a new swarm's first values, and sees asynchronous moves too late.
         whole, (size, dim) = swarm.whole, swarm.shape
         found = max(_update_leaders(memory.positions, memory.values, whole.x, whole.values), 1)
@@ -335,6 +352,14 @@ class AroundLeaders(Measurement):
         reach = current(self.reach, swarm)
         _encircle(observation, prediction, memory.positions, reach, self.jitter, draws)
         return observation
+
+
+@lean_kernel
+def _keep_only(leaders: Floats, scores: Floats, point: Floats, value: float) -> None:
+    for k in range(len(scores)):
+        scores[k] = np.inf if k else value
+    for j in range(len(point)):
+        leaders[0, j] = point[j]
 
 
 @lean_kernel

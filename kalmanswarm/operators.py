@@ -9,13 +9,15 @@ import dataclasses
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
+from numba import types
 
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.box import clip_inside, first_outside
+from kalmanswarm._numerics.jit import compiled_as
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import as_array
 from kalmanswarm._util.paths import resolved
@@ -53,6 +55,10 @@ class Operator(ABC):  # noqa: B024 (each role adds its abstract method)
     reads_outputs = False
     _evaluates = False  # if so, a predictor matters even where its prediction is not read
     _restarts_on_collapse = False  # if so, a hybrid does not take a collapse for the end
+    _compiles = True
+    # What it adds to its memory after `start`, each with a value that stands for "not yet". The
+    # compiled loop needs to know of them, since it cannot add any.
+    _later_memory: ClassVar[dict[str, Any]] = {}
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:  # noqa: B027
         """Set up `memory` for a new swarm, before it is evaluated."""
@@ -258,6 +264,7 @@ class Topology(Operator):
     """A neighbourhood topology, for the operators that follow the best of some neighbours."""
 
     __slots__ = ()
+    _later_memory: ClassVar[dict[str, Any]] = {"table": np.empty((0, 0), np.int64)}
 
     @abstractmethod
     def neighbours(self, size: int, rng: Random) -> Indices:
@@ -308,6 +315,45 @@ def inside(operator: Operator) -> Iterator[Operator]:
         yield from inside(part)
 
 
+class WrongResult(ValueError):
+    """From compiled code, which cannot print an operator: what one returned, and what to return."""
+
+
+def _form_of_conform(result: Any, shape: Any, operator: Any) -> Any:
+    if not isinstance(result, types.Array) or result.ndim != len(shape):
+        raise WrongResult(f"{result}: return a {len(shape)}-d array")
+    if result == types.Array(types.float64, result.ndim, "C"):
+        return _of_shape
+    return _converted
+
+
+def _of_shape(result: Floats, shape: tuple[int, ...], operator: Operator) -> Floats:
+    if result.shape != shape:
+        raise WrongResult("an array of the wrong shape: return one of the swarm's shape")
+    return result
+
+
+def _converted(result: np.ndarray, shape: tuple[int, ...], operator: Operator) -> Floats:
+    return _of_shape(result.copy().astype(np.float64), shape, operator)
+
+
+def _form_of_conform_indices(result: Any, *_: Any) -> Any:
+    if not isinstance(getattr(result, "dtype", None), types.Integer):
+        raise WrongResult(f"{result}: return an array of whole numbers")
+    return _in_range
+
+
+def _in_range(result: np.ndarray, axes: int, size: int, operator: Operator) -> Indices:
+    indices, inside = np.empty(result.shape, np.int64), 0
+    for k, index in enumerate(result.flat):
+        indices.flat[k] = index
+        inside += 0 <= index < size
+    if result.ndim != axes or not 0 < inside == result.size:
+        raise WrongResult("no indices, or one that is no particle's: count the particles from 0")
+    return indices
+
+
+@compiled_as(_form_of_conform)
 def conform(result: Any, shape: tuple[int, ...], operator: Operator) -> Floats:
     """What `operator` returned, as kernels need it: they check neither layout nor bounds."""
     try:
@@ -322,6 +368,7 @@ def conform(result: Any, shape: tuple[int, ...], operator: Operator) -> Floats:
     return array
 
 
+@compiled_as(_form_of_conform_indices)
 def conform_indices(result: Any, axes: int, size: int, operator: Operator) -> Indices:
     """What `operator` returned, as an array with `axes` axes of particles' numbers."""
     array = as_array(result)

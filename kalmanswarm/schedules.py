@@ -9,6 +9,8 @@ from typing import Any
 
 import attrs
 
+from kalmanswarm._numerics.jit import compiled_as
+from kalmanswarm._numerics.scalars import power
 from kalmanswarm._util.checks import number, setting
 from kalmanswarm.swarm import Swarm
 
@@ -85,7 +87,7 @@ class Exponential(Schedule):
 
     def value(self, iteration: int, progress: float) -> float:
         # Exact at both ends and never beyond them, since an end may be a setting's limit.
-        between = self.start ** (1 - progress) * self.end**progress
+        between = power(self.start, 1.0 - progress) * power(self.end, float(progress))
         return min(max(between, min(self.start, self.end)), max(self.start, self.end))
 
 
@@ -111,7 +113,7 @@ class Geometric(Schedule):
     factor: float = setting(number, 0, 1, above=True)
 
     def value(self, iteration: int, progress: float) -> float:
-        return self.start * self.factor**iteration
+        return self.start * power(self.factor, float(iteration))
 
 
 def _count_or_share(name: str, value: Any) -> int | float:
@@ -166,9 +168,16 @@ def scheduled(
     return value
 
 
-def current(value: float | Schedule, swarm: Swarm) -> float:
-    """The present value of a setting that is a number or a schedule."""
-    if isinstance(value, float):
-        return value
+def _as_it_is(value: float, swarm: Swarm) -> float:
+    return float(value)
+
+
+def _scheduled(value: Schedule, swarm: Swarm) -> float:
     status = swarm._status
     return float(value.value(status.iteration, status.progress))
+
+
+@compiled_as(lambda value, _: _scheduled if isinstance(value, type) else _as_it_is)
+def current(value: float | Schedule, swarm: Swarm) -> float:
+    """The present value of a setting that is a number or a schedule."""
+    return value if isinstance(value, float) else _scheduled(value, swarm)

@@ -1,15 +1,16 @@
 """Neighbourhood topologies. A particle follows the best personal best among its neighbours."""
 
 import math
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import compiled_as, kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, fits, setting
-from kalmanswarm.operators import Topology, conform_indices
+from kalmanswarm.operators import Topology, WrongResult, conform_indices
 from kalmanswarm.swarm import Memory, Outcome, Swarm
 
 __all__ = ["RandomNeighbours", "Ring", "Star", "VonNeumann"]
@@ -58,7 +59,7 @@ class Ring(Topology):
 
     def neighbours(self, size: int, rng: Random) -> Indices:
         radius = min(self.radius, size)
-        return (np.arange(size)[:, None] + np.arange(-radius, radius + 1)) % size
+        return _around(size, np.arange(-radius, radius + 1))
 
 
 @attrs.frozen
@@ -77,8 +78,17 @@ class VonNeumann(Topology):
     """
 
     def neighbours(self, size: int, rng: Random) -> Indices:
-        width = math.isqrt(size)
-        return (np.arange(size)[:, None] + np.array([0, -1, 1, -width, width])) % size
+        width = int(math.sqrt(size))
+        return _around(size, np.array((0, -1, 1, -width, width)))
+
+
+@kernel
+def _around(size: int, offsets: Indices) -> Indices:
+    table = np.empty((size, len(offsets)), np.int64)
+    for i in range(size):
+        for k in range(len(offsets)):
+            table[i, k] = (i + offsets[k]) % size
+    return table
 
 
 @attrs.frozen
@@ -99,47 +109,76 @@ class RandomNeighbours(Topology):
     """
 
     informants: int = setting(count, default=3)
+    _later_memory: ClassVar[dict[str, Any]] = Topology._later_memory | {"best_value": math.nan}
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:
         size = swarm.shape[0]
         fits(f"{self!r} for size {size:,}", size * self.informants, "give it fewer informants")
 
     def neighbours(self, size: int, rng: Random) -> Indices:
-        return np.column_stack([np.arange(size), rng.integers(size, size=(size, self.informants))])
+        return _informed(rng.uniforms((size, self.informants)))
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
-        if swarm.best_value >= getattr(memory, "best_value", outcome.origin_values.min()):
-            memory.table = ()
+        before = getattr(memory, "best_value", math.nan)
+        if swarm.best_value >= (min(outcome.origin_values) if math.isnan(before) else before):
+            memory.table = np.empty((0, 0), np.int64)
         memory.best_value = swarm.best_value
+
+
+@kernel
+def _informed(draws: Floats) -> Indices:
+    size, informants = draws.shape
+    table = np.empty((size, 1 + informants), np.int64)
+    for i in range(size):
+        table[i, 0] = i
+        for k in range(informants):
+            table[i, 1 + k] = int(draws[i, k] * size)
+    return table
 
 
 def neighbour_table(topology: Topology, size: int, rng: Random) -> Indices:
     """The topology's table, checked."""
     table = conform_indices(topology.neighbours(size, rng), 2, size, topology)
     if len(table) != size:
-        raise ValueError(f"{topology!r} returned {len(table)} rows: return {size}")
+        _refuse(topology, len(table), size)
     return table
 
 
-def neighbourhood_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
-    """The position that each particle follows: a row each, or a single row for all."""
-    if type(topology) is Star:
-        return swarm.best[None]
+def _refuse_unnamed(topology: Topology, rows: int, size: int) -> None:
+    raise WrongResult("too many or too few rows: return one for each particle")
+
+
+@compiled_as(lambda *_: _refuse_unnamed)
+def _refuse(topology: Topology, rows: int, size: int) -> None:
+    raise ValueError(f"{topology!r} returned {rows} rows: return {size}")
+
+
+def _global_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
+    return swarm.best.reshape(1, swarm.shape[1])
+
+
+def _local_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
     whole = swarm.whole
     size = whole.shape[0]
     if len(getattr(memory, "table", ())) != size:
         memory.table = neighbour_table(topology, size, rng)
-    leaders = _best_neighbours(memory.table[swarm.rows], whole.personal_values)
-    return whole.personal_best.take(leaders, axis=0)
+    return _best_neighbours(memory.table[swarm.rows], whole.personal_best, whole.personal_values)
+
+
+@compiled_as(lambda topology, *_: _global_best if topology is Star else _local_best)
+def neighbourhood_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
+    """The position that each particle follows: a row each, or a single row for all."""
+    return swarm.best[None] if type(topology) is Star else _local_best(topology, swarm, memory, rng)
 
 
 @kernel
-def _best_neighbours(table: Indices, values: Floats) -> Indices:
-    leaders = np.empty(len(table), np.int64)
+def _best_neighbours(table: Indices, positions: Floats, values: Floats) -> Floats:
+    leaders = np.empty((len(table), positions.shape[1]))
     for i in range(len(table)):
         leader = table[i, 0]
         for neighbour in table[i]:
             if values[neighbour] < values[leader]:
                 leader = neighbour
-        leaders[i] = leader
+        for j in range(positions.shape[1]):
+            leaders[i, j] = positions[leader, j]
     return leaders

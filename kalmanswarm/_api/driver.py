@@ -10,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from kalmanswarm._api.callbacks import Watcher, save_or_warn
+from kalmanswarm._api.callbacks import Callback, Watcher, save_or_warn
 from kalmanswarm._api.interrupts import is_interrupt
 from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.evaluators import Evaluator
 from kalmanswarm._run.reporting import result
 from kalmanswarm._run.run import Run
 from kalmanswarm._run.stop_reason import StopReason
+from kalmanswarm._solvers.solver import ENDLESS, Plan
 from kalmanswarm.result import Result
 
 PARTIAL_RESULT_NOTE = "The best point so far is in this exception's partial_result."
+_FEWEST_BATCHES = 10  # that make up for entering the compiled loop
 
 
 class Driver:
@@ -30,7 +32,13 @@ class Driver:
     ) -> None:
         self._run, self._evaluator, self._watchers, self._path = run, evaluator, watchers, path
         self._in_engine = False
-        self._interrupted = False
+        self._interrupted = self._is_holding = False
+        self._has_callback = any(isinstance(it, Callback) for it in watchers)
+        self._batches = self._looked_at = 0
+        settings, budget = run.settings, run.state.budget
+        run.compiler.seconds_left = lambda: budget.seconds_left
+        if settings.target is None and not settings.patience and not self._has_callback:
+            run.compiler.ahead = budget.ahead
         evaluator.begin(run.state.seed, run.state.budget)
 
     def drive(self) -> Result:
@@ -57,24 +65,29 @@ class Driver:
         state, reader, evaluate = run.state, evaluator.reader, evaluator.evaluate
         constrained, is_fit = run.constraints is not None, run.settings.least_squares
         path = self._path if state.reason is None else None  # a finished run's file is only read
+        compiler, is_plain = run.compiler, run.search.context.space.is_plain
+        may_feed = evaluator.can_feed and run.is_bare and reader.is_plain and is_plain
         try:
             while state.reason is None and not self._interrupted:
-                self._in_engine = True
-                points = run.ask()
-                self._in_engine = False
-                if self._interrupted:
-                    break
-                if constrained:
-                    points = run.check_constraints(points, reader.later)
-                if is_fit and state.final_phase is None:
-                    points = points[: reader.most_points(evaluator.at_once)]
-                told = evaluate(points) if len(points) else Evaluations(np.empty(0))
-                if not len(told.values) and len(points):
-                    state.reason = StopReason.TIME
-                    break
-                self._in_engine = True
-                run.tell(told)
-                self._in_engine = False
+                if compiler.wanted:
+                    compiler.build_wanted()
+                if not (compiler.is_in_use and may_feed and self._feed()):
+                    self._in_engine = True
+                    points = run.ask()
+                    self._in_engine = False
+                    if self._interrupted:
+                        break
+                    if constrained:
+                        points = run.check_constraints(points, reader.later)
+                    if is_fit and state.final_phase is None:
+                        points = points[: reader.most_points(evaluator.at_once)]
+                    told = evaluate(points) if len(points) else Evaluations(np.empty(0))
+                    if not len(told.values) and len(points):
+                        state.reason = StopReason.TIME
+                        break
+                    self._in_engine = True
+                    run.tell(told)
+                    self._in_engine = False
                 for watcher in watchers:
                     if watcher.look(run):
                         return None if state.reason else StopReason.CALLBACK
@@ -87,6 +100,39 @@ class Driver:
             # An exception from within a step leaves it half done: the last checkpoint stands.
             if path is not None and not self._in_engine:
                 save_or_warn(run, path)
+
+    def _feed(self) -> bool:
+        """Make the next batches in the compiled loop. False if the next one needs Python."""
+        run, state, plan = self._run, self._run.state, Plan()
+        self._batches += 1
+        if state.batch.waiting is not None or state.budget.spent >= state.budget.phase_end:
+            return False
+        if (steps := run.search.solver.plan(plan)) is None:
+            return False
+        most = 1 if self._has_callback else ENDLESS
+        iterations = min(most, plan.most_iterations, run.settings.record or ENDLESS)
+        if (
+            iterations * steps.batches_an_iteration < _FEWEST_BATCHES
+            or self._batches < self._looked_at
+        ):
+            return False
+        from kalmanswarm._run.compiled import CompiledLoop  # it needs numba's private parts
+
+        loop, self._batches = CompiledLoop(run, plan, steps, most, self._batches), 0
+        if not loop.prepare(self._evaluator.built_in):
+            self._looked_at = 2 * self._looked_at + _FEWEST_BATCHES
+            return False
+        try:
+            self._evaluator.feed(loop)
+        except Exception as error:
+            if loop.is_within_step:
+                raise steps.explained(error) from None
+            raise
+        finally:
+            self._in_engine = self._is_holding = True
+            self._batches, self._looked_at = loop.finish(), 0
+            self._in_engine, self._is_holding = loop.is_within_step, False
+        return bool(self._batches)
 
     @contextlib.contextmanager
     def _noting_interrupts(self) -> Iterator[None]:
@@ -102,7 +148,8 @@ class Driver:
             return
 
         def note(*_: Any) -> None:
-            hold = self._in_engine and self._path is not None and not self._interrupted
+            hold = self._is_holding or (self._in_engine and self._path is not None)
+            hold &= not self._interrupted
             self._interrupted = True
             if not hold:
                 raise KeyboardInterrupt

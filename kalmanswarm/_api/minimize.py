@@ -30,6 +30,7 @@ from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.fit import Fit
 from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.problems import Problem
+from kalmanswarm.problems._problem import is_built_in
 from kalmanswarm.result import Result, State
 
 
@@ -60,6 +61,7 @@ def minimize(
     maximize: bool = False,
     least_squares: bool = False,
     noisy: bool = False,
+    jit: bool | None = None,
 ) -> Result:
     """Find the least value of `fun` within `bounds`.
 
@@ -124,6 +126,9 @@ def minimize(
         noisy: Whether `fun` gives another value each time. The result is then not the point with
             the luckiest value, but one recommended from all the values, with the mean and standard
             error of fresh evaluations there. That takes about a tenth of `max_evals`.
+        jit: Whether the algorithm's steps run as one compiled loop, which gives the same result
+            sooner. By default they do if that loop is cached, or if compiling it will pay. With
+            True it is compiled at once, or an error says what prevents that.
 
     Returns:
         The best point ever evaluated, and how the run went.
@@ -241,5 +246,5 @@ def evaluator_for(
         return point_by_point(fun, args, run.reader)
     reader = run.reader()
     if isinstance(fun, Problem) and reader.is_plain:
-        return OfProblem(fun.evaluate, args, reader)
+        return OfProblem(fun.evaluate, args, reader, fun.function if is_built_in(fun) else None)
     return Evaluator(fun, args, reader)

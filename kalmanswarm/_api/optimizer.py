@@ -82,6 +82,7 @@ class Optimizer:
         maximize: bool = False,
         least_squares: bool = False,
         noisy: bool = False,
+        jit: bool | None = None,
     ) -> None:
         algorithm = algorithm_or_default(algorithm, least_squares, noisy)
         self._run = Run(Settings.read(locals()))
@@ -145,6 +146,8 @@ class Optimizer:
         )
 
     def _waiting_points(self) -> Floats:
+        if self._run.compiler.wanted:
+            self._run.compiler.build_wanted()
         return self._run.check_constraints(self._run.ask())
 
     def _refuse_if_done(self, method: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
+from kalmanswarm._compiling.entries import address_caller
 from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.reader import Reader
 from kalmanswarm._evaluation.values import one_value
@@ -29,11 +30,32 @@ class Limits(Protocol):
     def seconds_left(self) -> float: ...
 
 
+class Loop(Protocol):
+    """The compiled loop, as an evaluator feeds it.
+
+    Each `resuming.call(address)` returns an n, and then wants `values[i]` for each of the `points`
+    from `done[0]` to n, with `done[0]` moved on past it. It returns 0 when it wants no more.
+    """
+
+    address: int
+    resuming: Any
+    points: Floats
+    values: Floats
+    done: np.ndarray
+
+    def take_whole_batches(self) -> None: ...
+
+    def evaluate_inside(self) -> bool: ...
+
+
 class Evaluator:
     """Calls `fun` on all points at once. It gets a copy, which it may change or keep."""
 
     at_once = 1
     """How many points it can work on at the same time."""
+    can_feed = True
+    built_in: Any = None
+    """The function of a built-in problem, which the compiled loop can call itself."""
 
     def __init__(self, fun: Objective, args: tuple[Any, ...], reader: Reader) -> None:
         self.fun, self.args, self.reader = fun, args, reader
@@ -47,6 +69,16 @@ class Evaluator:
         """What `points` gave, or the first few; none, if time ran out before one came."""
         return self.reader.read(self.fun(points.copy(), *self.args), len(points))
 
+    def feed(self, loop: Loop) -> None:
+        """Evaluate the compiled loop's points, until it stops."""
+        loop.take_whole_batches()
+        if loop.evaluate_inside():
+            return
+        resume, address, done = loop.resuming.call, loop.address, loop.done.data
+        while stop := resume(address):
+            loop.values[:stop] = self.evaluate(loop.points[:stop]).values
+            done[0] = stop
+
     def salvage(self) -> None:
         """Time is up: add to `finished` what can be had without waiting."""
 
@@ -56,6 +88,12 @@ class Evaluator:
 
 class OfProblem(Evaluator):
     """For a built-in problem, which guards its own input and output."""
+
+    def __init__(
+        self, fun: Objective, args: tuple[Any, ...], reader: Reader, built_in: Any
+    ) -> None:
+        super().__init__(fun, args, reader)
+        self.built_in = built_in
 
     def evaluate(self, points: Floats) -> Evaluations:
         return Evaluations(self.fun(points))
@@ -77,6 +115,16 @@ class PointByPoint(Evaluator):
         pace = len(values) / (time.perf_counter() - started + 1e-9)
         self._stride = 1 + int(min(SLICE_SECONDS * pace, 2 * self._stride, 1e9))
         return self.reader.evaluations(values)
+
+    def feed(self, loop: Loop) -> None:
+        fun, args, resume, address = self.fun, self.args, loop.resuming.call, loop.address
+        points, values, done = list(loop.points), loop.values.data, loop.done.data
+        while stop := resume(address):
+            i = done[0]
+            while i < stop:
+                value = fun(points[i].copy(), *args) if args else fun(points[i].copy())
+                values[i] = value if isinstance(value, float) else one_value(value)
+                done[0] = i = i + 1
 
     def _loop(self, points: Floats) -> Floats:
         fun, args, keep = self.fun, self.args, self.finished.append
@@ -103,11 +151,15 @@ class Compiled(PointByPoint):
     def _loop(self, points: Floats) -> Floats:
         values, done = np.empty(len(points)), np.zeros(1, np.int64)
         try:
-            self._compiled_loop(points, values, done, self.args)
+            self._compiled_loop(points, values, done, len(points), 0, 0, self.args)
         except BaseException:
             self.finished = values[: done[0]].tolist()
             raise
         return values
+
+    def feed(self, loop: Loop) -> None:
+        given = loop.points, loop.values, loop.done, 0, loop.resuming.address, loop.address
+        self._compiled_loop(*given, self.args)
 
 
 def point_by_point(
@@ -137,18 +189,34 @@ def _loop_over(fun: Any, args: tuple[Any, ...]) -> Any:
     if any(fun.overloads.get(types) is not code for types, code in linked.items()):
         _cached_loop.cache_clear()
         loop, linked = _cached_loop(fun)
-    loop.compile((numba.float64[:, ::1], numba.float64[::1], numba.int64[::1], numba.typeof(args)))
+    arrays = numba.float64[:, ::1], numba.float64[::1], numba.int64[::1]
+    loop.compile((*arrays, *[numba.int64] * 3, numba.typeof(args)))
     linked.update(fun.overloads)
     return loop
 
 
 @functools.lru_cache(maxsize=64)
 def _cached_loop(fun: Objective) -> tuple[Any, dict[Any, Any]]:
+    number_from = address_caller()
+
     # Not cached on disk: numba cannot tell there when `fun` has changed.
-    @numba.njit
-    def loop(points: Floats, values: Floats, done: np.ndarray, args: tuple[Any, ...]) -> None:
-        for i in range(len(points)):
-            values[i] = fun(points[i], *args)
-            done[0] = i + 1
+    @numba.njit(nogil=True)
+    def loop(
+        points: Floats,
+        values: Floats,
+        done: np.ndarray,
+        stop: int,
+        resuming: int,
+        address: int,
+        args: tuple[Any, ...],
+    ) -> None:
+        """Evaluate up to `stop`, and with `resuming` then all that the compiled loop wants."""
+        while True:
+            for i in range(done[0], stop):
+                values[i] = fun(points[i], *args)
+                done[0] = i + 1
+            stop = number_from(resuming, address) if resuming else 0
+            if not stop:
+                return
 
     return loop, {}

@@ -37,6 +37,8 @@ _idle_pools: dict[int, tuple[Any, Any]] = {}
 class Mapped(Evaluator):
     """Evaluates through a map-like callable, which may return values or futures."""
 
+    can_feed = False
+
     def __init__(
         self,
         fun: Objective,

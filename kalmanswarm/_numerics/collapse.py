@@ -27,3 +27,8 @@ def are_together(x: Floats, lower: Floats, upper: Floats, tolerance: float) -> b
         if most - least > tolerance * width:
             return False
     return True
+
+
+def has_collapsed(x: Floats, values: Floats, box: Floats) -> bool:
+    """Whether several particles are level or together, as far as rounding can tell."""
+    return len(x) > 1 and (are_level(values, 1e-13) or are_together(x, box[0], box[1], 1e-13))

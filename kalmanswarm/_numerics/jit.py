@@ -26,7 +26,7 @@ _NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else
 _LAST_TESTED_NUMBA = (0, 68)
 
 
-def _digest(data: bytes) -> str:
+def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
@@ -36,10 +36,48 @@ def _source_stamp() -> str:
     for file in sorted(map(str, Path(__file__).parents[1].rglob("*.py"))):
         with contextlib.suppress(OSError), open(file, "rb", buffering=0) as source:
             parts.append(source.read())
-    return _digest(b"".join(parts))
+    return digest(b"".join(parts))
 
 
 _STAMP = _source_stamp()  # now, since an upgrade may replace the files while this process runs
+
+
+@functools.cache
+def _numbas_cache(function: Callable[..., Any]) -> Any:
+    """It chooses the folder, and converts machine code to and from plain data."""
+    return caching.FunctionCache(function)
+
+
+def cache_path(function: Callable[..., Any], key: Any) -> Path:
+    """The file for one compiled form of `function`."""
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+    form = digest(repr((numba.__version__, sys.version, key)).encode())
+    return Path(_numbas_cache(function).cache_path, f"{name}-{form}.{_STAMP}.nbc")
+
+
+def read_cached(path: Path) -> Any:
+    """What `write_cached` stored. It raises if the file is missing or damaged."""
+    checksum, _, data = path.read_bytes().partition(b" ")
+    if checksum.decode() != digest(data):
+        raise ValueError(f"{path} is damaged")
+    return pickle.loads(data)
+
+
+def write_cached(path: Path, contents: Any) -> None:
+    data = serialize.dumps(contents)
+    write_atomically(path, [f"{digest(data)} ".encode(), data])
+    # The folder serves one folder of the package, so these are all ours.
+    for entry in path.parent.glob("*.nb[ci]"):
+        if _STAMP not in entry.name:
+            entry.unlink(missing_ok=True)
+
+
+def prepare(target_context: Any) -> None:
+    """Make numba ready to run machine code from the cache."""
+    if numba.version_info.short <= _LAST_TESTED_NUMBA:
+        rtsys.initialize(target_context)  # all that machine code needs
+    else:
+        target_context.refresh()  # imports the compiler: a third of the start-up
 
 
 class _Cache(caching.NullCache):
@@ -52,39 +90,21 @@ class _Cache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    @functools.cached_property
-    def _numbas(self) -> Any:
-        """It chooses the folder, and converts machine code to and from plain data."""
-        return caching.FunctionCache(self._function)
-
     def _path(self, sig: Any, codegen: Any) -> Path:
-        name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
-        key = numba.__version__, sys.version, self._numbas._index_key(sig, codegen)
-        return Path(self._numbas.cache_path, f"{name}-{_digest(repr(key).encode())}.{_STAMP}.nbc")
+        return cache_path(self._function, (sig, codegen.magic_tuple()))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
-            checksum, _, data = (
-                self._path(sig, target_context.codegen()).read_bytes().partition(b" ")
-            )
-            if checksum.decode() == _digest(data):
-                if numba.version_info.short <= _LAST_TESTED_NUMBA:
-                    rtsys.initialize(target_context)  # all that machine code needs
-                else:
-                    target_context.refresh()  # imports the compiler: a third of the start-up
-                return self._numbas._impl.rebuild(target_context, pickle.loads(data))
+            code = read_cached(self._path(sig, target_context.codegen()))
+            prepare(target_context)
+            return _numbas_cache(self._function)._impl.rebuild(target_context, code)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         with contextlib.suppress(Exception):
-            if self._numbas._impl.check_cachable(cres):
-                path = self._path(sig, cres.codegen)
-                data = serialize.dumps(self._numbas._impl.reduce(cres))
-                write_atomically(path, [f"{_digest(data)} ".encode(), data])
-                # The folder serves one folder of the package, so these are all ours.
-                for entry in path.parent.glob("*.nb[ci]"):
-                    if _STAMP not in entry.name:
-                        entry.unlink(missing_ok=True)
+            converter = _numbas_cache(self._function)._impl
+            if converter.check_cachable(cres):
+                write_cached(self._path(sig, cres.codegen), converter.reduce(cres))
 
 
 def _compiled(function: Function, liberties: set[str], **more: Any) -> Function:
@@ -113,3 +133,16 @@ def summing_kernel(function: Function) -> Function:
 def lean_summing_kernel(function: Function) -> Function:
     """A `summing_kernel` that makes no arrays."""
     return _compiled(function, {"contract", "reassoc", "nsz"}, **_NO_REFERENCE_COUNTS)
+
+
+def compiled_as(choose: Callable[..., Callable[..., Any]]) -> Callable[[Function], Function]:
+    """For a function that branches on a type: in the compiled loop, `choose` picks another.
+
+    It gets each argument's class if that is an operator or the like, and else numba's type for it.
+    """
+
+    def mark(function: Function) -> Function:
+        function.compiled_form = choose  # type: ignore[attr-defined]
+        return function
+
+    return mark

@@ -15,21 +15,31 @@ class PointIndex:
 
     def __init__(self) -> None:
         self.count = 0
-        self._keys = np.empty((0, 2), np.uint64)
-        self._slots = np.empty(0, np.int32)
+        self.keys = np.empty((0, 2), np.uint64)
+        self.slots = np.empty(0, np.int32)
+
+    def reserve(self, more: int) -> None:
+        """Make room for `more` points."""
+        if self.count + more > len(self.keys):
+            room = 1 << max(self.count + more - 1, 2 * len(self.keys) - 1, 1023).bit_length()
+            old, self.keys = self.keys[: self.count], np.empty((room, 2), np.uint64)
+            self.keys[: self.count], self.slots = old, np.full(2 * room, -1, np.int32)
+            _fill(self.slots, self.keys, self.count)
 
     def add(self, points: Floats) -> tuple[Indices, Indices]:
         """Each point's number, and the rows of `points` that got new numbers."""
-        if self.count + len(points) > len(self._keys):
-            room = 1 << max(2 * (self.count + len(points)) - 1, 1023).bit_length()
-            self._keys = np.resize(self._keys, (room, 2))
-            self._slots = np.full(2 * room, -1, np.int32)
-            _fill(self._slots, self._keys, self.count)
-        numbers, new = np.empty(len(points), np.intp), np.empty(len(points), np.intp)
+        self.reserve(len(points))
+        numbers, new = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
         bits = np.ascontiguousarray(points).view(np.uint64)
-        added = _add(self._slots, self._keys, self.count, bits, numbers, new)
+        added = add_points(self.slots, self.keys, self.count, bits, numbers, new)
         self.count += added
         return numbers, new[:added]
+
+    def settle(self, count: int, undone: int) -> None:
+        """After `add_points`, keep the first `count` points, and take out the `undone` that follow."""
+        self.count = count
+        for number in reversed(range(count, count + undone)):
+            self.slots[_slot_of(self.slots, self.keys, number)] = -1
 
 
 @lean_kernel
@@ -57,7 +67,7 @@ def _fill(slots: np.ndarray, keys: np.ndarray, count: int) -> None:
 
 
 @lean_kernel
-def _add(
+def add_points(
     slots: np.ndarray,
     keys: np.ndarray,
     count: int,

@@ -55,6 +55,10 @@ class Budget(Stored):
     def seconds_left(self) -> float:
         return self.max_time - self.elapsed() if self.max_time else math.inf
 
+    def ahead(self) -> tuple[float, float]:
+        """How many more evaluations and iterations it allows."""
+        return self.max_evals - self.spent, (self.max_iter or math.inf) - self.nit
+
     def progress(self) -> tuple[float, float]:
         """The share of this search that is done, and what an evaluation adds to it."""
         share = self.spent / self.phase_end

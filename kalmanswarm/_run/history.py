@@ -43,8 +43,27 @@ class History(Stored):
             self.counts.append(nfev)
             self.finders.append(self.found_by)
             if len(self.values) == _LONGEST:
-                del self.values[1::2], self.counts[1::2], self.finders[1::2]
-                self.stride *= 2
+                self._thin()
+
+    def _thin(self) -> None:
+        del self.values[1::2], self.counts[1::2], self.finders[1::2]
+        self.stride *= 2
+
+    def extend(self, nit: int, log: Floats, finder: str | None, until: int) -> None:
+        """`note` each row of `log`, an `nfev` and a value, from iteration `nit` on.
+
+        Before the row `until`, the best point was found by `finder`.
+        """
+        last, stride = nit + len(log) - 1, self.stride
+        # Thin first: the rows that would be thinned out later need not become Python's numbers.
+        while len(self.values) + last // stride - (nit - 1) // stride >= _LONGEST:
+            self._thin()
+            stride = self.stride
+        rows = range(-nit % stride, len(log), stride)
+        self.counts += log[rows.start :: stride, 0].astype(int).tolist()
+        self.values += log[rows.start :: stride, 1].tolist()
+        earlier = len(range(rows.start, min(until, len(log)), stride))
+        self.finders += [finder] * earlier + [self.found_by] * (len(rows) - earlier)
 
     def for_result(self, nfev: int, value: float, recorded: bool) -> dict[str, Any]:
         """The fields of a `Result`, with the history brought up to now."""

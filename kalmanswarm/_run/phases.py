@@ -28,12 +28,13 @@ class Phases:
         self._search, self._final, self._scoring, self._run = search, final, scoring, run
         self._named = {phase.name: phase for phase in final}
 
-    def begin_batch(self) -> Floats:
+    def begin_batch(self, pacing: tuple[float, float] | None = None) -> Floats:
+        """`pacing` is the progress and pace at which the compiled loop has proposed it already."""
         run, search, batch = self._run, self._search, self._run.batch
         if run.final_phase is not None:
             batch.waiting, batch.owners = self._named[run.final_phase].ask(run), FINAL
             return batch.waiting
-        solver, (progress, pace) = search.solver, run.budget.progress()
+        solver, (progress, pace) = search.solver, pacing or run.budget.progress()
         batch.positions = positions = solver.ask(progress, pace)
         batch.waiting = positions if search.is_plain else search.context.points(positions)
         batch.owners = solver.owners

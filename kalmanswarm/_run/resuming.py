@@ -32,7 +32,7 @@ def agreed_settings(stored: Settings, given: Settings, seed: int, path: Path | N
     kind = {name: getattr(stored, name) for name in ("least_squares", "noisy", "variables")}
     for name, value in (kind | attrs.asdict(stored, recurse=False) | {"seed": seed}).items():
         new = getattr(given, name)
-        if name in (*unchanged, "as_begun") or not differ(name, value, new):
+        if name in (*unchanged, "as_begun", "jit") or not differ(name, value, new):
             continue
         # Without `as_begun` there is no telling an edit from what the run did to an object.
         if stored.as_begun or name not in _DESCRIBED or _printed(value) != _printed(new):

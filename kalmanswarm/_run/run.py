@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from kalmanswarm._compiling.entries import Compiler
 from kalmanswarm._evaluation.evaluations import Evaluations
 from kalmanswarm._evaluation.reader import Reader
 from kalmanswarm._numerics.arrays import Floats
@@ -46,7 +47,8 @@ class Run:
         seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
         space.shuffle(seed)
         max_evals = settings.evaluations(space)
-        context = Context.of(space, encoding, seed, max_evals < math.inf, equalities)
+        self.compiler = Compiler(settings.jit)
+        context = Context.of(space, encoding, seed, max_evals < math.inf, equalities, self.compiler)
         self.final_phases = final = final_phases(settings, context)
         self.state: RunState = stored or first_state(
             settings, context, search_end(max_evals, final)
@@ -54,8 +56,12 @@ class Run:
         self.search = search = Search(settings, context, self.state)
         self._scoring = Scoring(settings, self.constraints, self.state, search)
         self.phases = Phases(search, final, self._scoring, self.state)
-        self._is_bare = self.constraints is None and not final
+        self.is_bare = self.constraints is None and not final
         """Whether an evaluation gives only a value, which only the solver is told."""
+        if search.must_compile():
+            elapsed = self.state.budget.elapsed()
+            search.compile()
+            self.state.budget.elapsed = Stopwatch(elapsed)
         if saved:
             if saved["solver"] is not None:
                 search.solver.load(saved["solver"])
@@ -109,7 +115,7 @@ class Run:
         points = batch.waiting
         assert points is not None
         fitness = self._scoring.score(told, points, batch.owners, batch.levels)
-        if count and not self._is_bare:
+        if count and not self.is_bare:
             self.phases.observe(told, fitness)
         budget.nfev += count
         budget.spent += count
@@ -117,13 +123,23 @@ class Run:
             history.charge(batch.owners, count)
         if count < len(points):
             batch.settle(fitness)
-        elif event := self.phases.end_batch(fitness, self._is_bare and not batch.fitness_so_far):
+        elif event := self.phases.end_batch(fitness, self.is_bare and not batch.fitness_so_far):
             if event == ITERATED:
                 budget.nit += 1
             if event == ITERATED or not history.values:
                 history.note(budget.nit, budget.nfev, state.best.value)
-                if self.settings.record and budget.nit % self.settings.record == 0:
-                    history.frames.append((budget.nit, *self.search.particles()))
+                if self.settings.record:
+                    self.record_frame()
+        self.check_limits()
+
+    def record_frame(self) -> None:
+        """At the end of an iteration, add the particles to the trace if they are due."""
+        nit, every = self.state.budget.nit, self.settings.record
+        if every and nit % every == 0:
+            self.state.history.frames.append((nit, *self.search.particles()))
+
+    def check_limits(self) -> None:
+        state = self.state
         if state.reason is None:  # values from workers may still arrive after the run has stopped
             reason = reason_to_stop(self.settings, state, self.search)
             state.reason = self.phases.advance(reason) if self.final_phases else reason

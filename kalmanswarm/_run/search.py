@@ -1,5 +1,6 @@
 """The solver of a run's search: the algorithm's own, inside the wrappers that the problem needs."""
 
+from kalmanswarm._compiling.objects import is_users, within
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.streams import MOVED_BOX
 from kalmanswarm._problem.fitness import values_of
@@ -54,6 +55,8 @@ class Search:
         if settings.constraints or settings.least_squares:
             parts = (it for leaf in members.values() for it in self.context.slots_of(leaf).values())
             self.keeps_outputs |= any(it.reads_outputs for part in parts for it in inside(part))
+        has_outputs = bool(settings.constraints or settings.least_squares)
+        self.context.compiler.keeps_outputs = self.keeps_outputs and has_outputs
         self.not_reading: list[str] = []
         """In a fit, the members that read no residuals."""
         if settings.least_squares and not settings.noisy:
@@ -83,6 +86,27 @@ class Search:
         if several and len(x0):
             self._run.history.nfev_by_member = {STARTS: 0} | self._run.history.nfev_by_member
         self.solver.begin(budget, context.nothing, starts)
+
+    def compile(self, runs: int = 1) -> None:
+        """Make each member's compiled loop now, if it must have one or if `runs` runs would gain."""
+        context, budget = self.context, self._run.situation.budget
+        for name, algorithm in self._members.items():
+            solver = PopulationSolver(algorithm, context, (), name)
+            if context.compiler.jit and (obstacle := solver.switch.obstacle()):
+                which = f"the member {name!r}" if name else "the algorithm"
+                raise ValueError(
+                    f"jit=True, but {which} cannot be compiled: {obstacle}. Leave jit out, and "
+                    "all that can be compiled will be where that pays"
+                )
+            if solver.switch.is_forced or runs > 1:
+                solver.begin(budget, context.nothing)
+                solver.switch.attempt(solver.state.population, solver.state.iteration, runs)
+        context.compiler.build_wanted()
+
+    def must_compile(self) -> bool:
+        slots = (it for leaf in self._members.values() for it in leaf.parts().values())
+        jit = self.context.compiler.jit
+        return jit or (jit is None and any(is_users(it) for part in slots for it in within(part)))
 
     def begin_again(self, known: Known, starts: Floats | None = None) -> None:
         """Begin a further search, with an algorithm that suits the run's present situation."""

@@ -16,7 +16,7 @@ from kalmanswarm._util.checks import count, flag, number
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid
 
-_DEFAULTS = dict.fromkeys(["max_time", "patience", "constraints", "equality_tolerance"])
+_DEFAULTS = dict.fromkeys(["max_time", "patience", "constraints", "equality_tolerance", "jit"])
 _DEFAULTS |= dict.fromkeys(["record", "maximize", "least_squares", "noisy"], False)
 
 
@@ -42,6 +42,7 @@ class Settings:
     variables: Variables = attrs.Factory(Variables)
     scale: Floats | None = None
     noisy: bool = False
+    jit: bool | None = None
     free_repeats: bool = False
     """Whether a point that has been evaluated costs nothing when it comes again."""
     as_begun: dict[str, dict[str, str]] = attrs.Factory(dict)
@@ -95,4 +96,5 @@ class Settings:
             maximize=flag("maximize", given["maximize"]),
             least_squares=bool(given["least_squares"]),
             noisy=flag("noisy", given["noisy"]),
+            jit=optional(flag, "jit"),
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,11 +12,13 @@ from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.streams import HYBRID, stream
 from kalmanswarm._solvers.population.solver import PopulationSolver
 from kalmanswarm._solvers.solver import (
+    ENDLESS,
     EVALUATED,
     ITERATED,
     UNFINISHED,
     Context,
     Member,
+    Plan,
     Solver,
     owners_of,
 )
@@ -38,6 +41,25 @@ def solver_for(
     if isinstance(algorithm, Hybrid):
         return HybridSolver(algorithm, context, path, name)
     return PopulationSolver(algorithm, context, path, name)
+
+
+def room(until: float, progress: float, pace: float, is_within_round: bool) -> float:
+    """How many evaluations are left before a turn's `until`."""
+    if until >= 1:
+        return math.inf
+    if pace:
+        return round((until - progress) / pace)
+    return 0.0 if progress >= until - _ROUNDING and not is_within_round else math.inf
+
+
+def pacing(
+    until: float, portion: float, began_at: float, paced: float, progress: float
+) -> tuple[float, float]:
+    """A member's own progress, and how many times as fast as the hybrid's it grows."""
+    span, stretch = min(until, 1.0) - began_at, (1 - paced) * portion
+    if span <= _ROUNDING:
+        return paced, 0.0
+    return paced + stretch * min((progress - began_at) / span, 1.0), stretch / span
 
 
 @record
@@ -162,30 +184,20 @@ class HybridSolver(Member):
             state.sizes, points = list(map(len, batches)), np.concatenate(batches)
             owners = [self.members[member].owners for member in moving]
             self.owners = np.concatenate(list(map(np.broadcast_to, owners, state.sizes)))
-        room = self._room(progress, pace)
-        if pace and room < len(points):
-            points = points[: max(int(room), 1)]
+        left = self._room(progress, pace)
+        if pace and left < len(points):
+            points = points[: max(int(left), 1)]
             self.owners = owners_of(self.owners, slice(len(points)))
         return points
 
     def _room(self, progress: float, pace: float) -> float:
-        """How many evaluations are left before the turn's `until`."""
-        state = self.state
-        if state.turn.until >= 1:
-            return math.inf
-        if pace:
-            return round((state.turn.until - progress) / pace)
-        is_due = progress >= state.turn.until - _ROUNDING and not state.so_far.moving
-        return 0 if is_due else math.inf
+        return room(self.state.turn.until, progress, pace, bool(self.state.so_far.moving))
 
     def _pacing(self, member: int, progress: float) -> tuple[float, float]:
-        """A member's own progress, and how many times as fast as the hybrid's it grows."""
-        state = self.state
-        turn, began_at, paced = state.turn, state.so_far.began_at, state.paced[member]
-        span, stretch = min(turn.until, 1) - began_at, (1 - paced) * turn.portion
-        if span <= _ROUNDING:
-            return paced, 0.0
-        return paced + stretch * min((progress - began_at) / span, 1.0), stretch / span
+        state, turn = self.state, self.state.turn
+        return pacing(
+            turn.until, turn.portion, state.so_far.began_at, state.paced[member], progress
+        )
 
     def _ask_starts(self) -> Floats:
         """They go through a population solver, since an encoding may have to decode them."""
@@ -220,23 +232,67 @@ class HybridSolver(Member):
 
     def _end_round(self) -> int:
         state = self.state
-        so_far, turn, team = state.so_far, state.turn, state.team
-        event, so_far.event, early = so_far.event, UNFINISHED, False
+        so_far, turn = state.so_far, state.turn
+        event, so_far.event = so_far.event, UNFINISHED
         before, so_far.best_values = so_far.best_values, self._best_values()
         if event == ITERATED:
             so_far.iterations += 1
             if turn.patience:
                 so_far.stalled = so_far.stalled + 1 if so_far.best_values == before else 0
-                early = so_far.stalled >= turn.patience
-            if turn.until_converged and not early:
-                early = all(self.members[member].converged() for member in turn.members)
+        self._judge_turn(event == ITERATED)
+        return event or EVALUATED
+
+    def _judge_turn(self, has_iterated: bool) -> None:
+        so_far, turn, team = self.state.so_far, self.state.turn, self.state.team
+        early = has_iterated and bool(turn.patience) and so_far.stalled >= (turn.patience or 0)
+        if has_iterated and turn.until_converged and not early:
+            early = all(self.members[member].converged() for member in turn.members)
         team.ended_early = early
         so_far.is_over = (
             early
             or (turn.iterations is not None and so_far.iterations >= turn.iterations)
             or (turn.evaluations is not None and so_far.evaluations >= turn.evaluations)
         )
-        return event or EVALUATED
+
+    def plan(self, plan: Plan) -> Any:
+        state = self.state
+        turn, so_far = state.turn, state.so_far
+        if self.sole is not None:
+            return self.sole.plan(plan)
+        if state.starts is not None or so_far.is_over or len(turn.members) > 1:
+            return None
+        member = self.members[index := turn.members[0]]
+        if turn.patience or turn.until_converged:
+            if isinstance(member, HybridSolver):  # it would have to be asked after each iteration
+                return None
+            plan.until_converged = turn.until_converged
+        if turn.patience:
+            plan.most_stalled, plan.stalled = min(turn.patience, ENDLESS), so_far.stalled
+            plan.floor, plan.level = member.best_value(), so_far.best_values[0]
+        if turn.iterations is not None:
+            plan.most_iterations = min(plan.most_iterations, turn.iterations - so_far.iterations)
+        if turn.evaluations is not None:
+            left = turn.evaluations - so_far.evaluations
+            plan.most_evaluations = min(plan.most_evaluations, left)
+        plan.turns.append((turn.until, turn.portion, so_far.began_at, state.paced[index]))
+        return member.plan(plan)
+
+    def catch_up(self, plan: Plan) -> None:
+        state = self.state
+        turn, so_far = state.turn, state.so_far
+        self.members[turn.members[0]].catch_up(plan)
+        if self.sole is not None or not plan.evaluations:
+            return
+        state.team.nfev[turn.members[0]] += plan.evaluations
+        so_far.evaluations += plan.evaluations
+        so_far.iterations += plan.iterations
+        so_far.moving = [] if plan.between_iterations else list(turn.members)
+        if turn.patience:
+            so_far.stalled, so_far.best_values = plan.stalled, [plan.level]
+        if plan.between_iterations:
+            self._judge_turn(has_iterated=True)
+        elif plan.iterations:
+            state.team.ended_early = False
 
     def receive(self, points: Known) -> None:
         for member in self.state.turn.members:

@@ -1,13 +1,15 @@
 """What a run drives: a solver, which hands out positions and is told their fitness."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import attrs
 import numpy as np
 
+from kalmanswarm._compiling.entries import Compiler
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.space import Space
 from kalmanswarm.algorithm import Algorithm
@@ -17,6 +19,7 @@ from kalmanswarm.swarm import Known
 
 # What `tell` reports: the batch ended nothing, the evaluation of a new swarm, or an iteration.
 UNFINISHED, EVALUATED, ITERATED = range(3)
+ENDLESS = 2**62
 
 Owners: TypeAlias = str | np.ndarray
 """The name of the hybrid's member that proposed some points, or a name for each point."""
@@ -40,6 +43,7 @@ class Context:
     seed: int
     counts_evaluations: bool
     equalities: Equalities | None
+    compiler: Compiler
 
     @classmethod
     def of(cls, space: Space, encoding: Encoding | None, *rest: Any) -> Self:
@@ -73,6 +77,42 @@ class Context:
     def nothing(self) -> Known:
         """No points."""
         return Known(np.empty((0, len(self.lower))), np.empty(0))
+
+
+@attrs.define(eq=False)
+class Plan:
+    """How far the compiled loop may go without the solvers, and then how far it went."""
+
+    LIMITS: ClassVar = (
+        "most_iterations",
+        "most_evaluations",
+        "most_stalled",
+        "until_converged",
+        "floor",
+    )
+    RESULTS: ClassVar = (
+        *("iterations", "evaluations", "stalled", "level"),
+        *("between_iterations", "started_at", "is_waiting"),
+    )
+
+    turns: list[tuple[float, float, float, float]] = attrs.Factory(list)
+    """The arguments of `pacing` for each hybrid around the swarm, from the outermost."""
+    most_iterations: int = ENDLESS
+    most_evaluations: int = ENDLESS
+    most_stalled: int = ENDLESS
+    until_converged: bool = False
+    floor: float = math.inf
+    """The member's best fitness at the start."""
+    owner: str = ""
+    iterations: int = 0
+    evaluations: int = 0
+    stalled: int = 0
+    """For how many iterations the member's best fitness has stood at `level`."""
+    level: float = math.inf
+    between_iterations: bool = False
+    started_at: float = 0.0
+    is_waiting: bool = False
+    """Whether a batch has been proposed, and not told."""
 
 
 class Solver(ABC):
@@ -114,6 +154,14 @@ class Solver(ABC):
     @abstractmethod
     def particles(self) -> tuple[Floats, Floats]:
         """The positions and fitness of the particles that moved last, not to be changed."""
+
+    def plan(self, plan: Plan) -> Any:
+        """The `CompiledSteps` that alone make the next batches, if any. It adds its limits to `plan`."""
+        return None
+
+    def catch_up(self, plan: Plan) -> None:
+        """Take note of the batches that the compiled loop has made by `plan`."""
+        raise NotImplementedError
 
     def renewed(self, make: Factory) -> "Solver":
         """The solver for a new search. Only wrappers outlive the old one."""

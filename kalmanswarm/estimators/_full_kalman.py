@@ -1,13 +1,13 @@
 """KSwarm's Kalman filter over position and velocity."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import compiled_as, kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import choice, fits, number, setting
 from kalmanswarm.operators import Estimator
@@ -93,6 +93,7 @@ class FullKalman(Estimator):
     measurement_noise: Covariance = setting(_covariance, definite=True, default=None)
     scale: float = setting(number, 0, above=True, default=3e-3)
     prior: str = setting(choice, ("initial", "zero"), default="initial")
+    _later_memory: ClassVar[dict[str, Any]] = dict.fromkeys(["gain", "root"], np.empty((0, 0)))
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:
         state = np.hstack([swarm.x, swarm.v])
@@ -100,8 +101,7 @@ class FullKalman(Estimator):
         default = np.tile(self.scale * (swarm.upper - swarm.lower), 2)
         given = [_over_state(name, getattr(self, name), swarm.free) for name in _COVARIANCES]
         initial, process, noise = covariances = [default if c is None else c for c in given]
-        memory.dense = any(covariance.ndim == 2 for covariance in covariances)
-        if memory.dense:
+        if any(covariance.ndim == 2 for covariance in covariances):
             initial, process, noise = (c if c.ndim == 2 else np.diag(c) for c in covariances)
         else:  # rows: variance of position, of velocity, and their covariance
             initial = np.append(initial, np.zeros(swarm.shape[1])).reshape(3, -1)
@@ -112,13 +112,7 @@ class FullKalman(Estimator):
         self, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory, rng: Random
     ) -> Floats:
         candidates = rng.normals(swarm.shape)
-        if memory.dense:
-            with np.errstate(all="ignore"):  # a diverging predictor brings inf and NaN
-                return _estimate_dense(candidates, swarm, prediction, observation, memory)
-        if swarm.starts_iteration:
-            _advance_blocks(memory.covariance, memory.process, memory.noise, memory.gain)
-        _filter_blocks(candidates, swarm.x, prediction, observation, memory.mean, memory.gain)
-        return candidates
+        return _filter(candidates, swarm, prediction, observation, memory, memory.process)
 
 
 def _over_state(name: str, covariance: Covariance, free: Flags) -> Floats | None:
@@ -143,22 +137,64 @@ def _over_state(name: str, covariance: Covariance, free: Flags) -> Floats | None
     return array[kept] if array.ndim == 1 else array[np.ix_(kept, kept)]
 
 
-def _estimate_dense(
-    noise: Floats, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory
+@compiled_as(lambda *kinds: _filter_dense if kinds[-1].ndim == 2 else _filter_diagonal)
+def _filter(
+    draws: Floats, swarm: Swarm, prediction: Floats, observed: Floats, memory: Memory, q: Floats
 ) -> Floats:
-    dim = swarm.shape[1]
+    """The candidates. `q` is the process noise, which is a matrix only if the filter is dense."""
+    method = _filter_dense if q.ndim == 2 else _filter_diagonal
+    return method(draws, swarm, prediction, observed, memory, q)
+
+
+def _filter_diagonal(
+    draws: Floats, swarm: Swarm, prediction: Floats, observed: Floats, memory: Memory, q: Floats
+) -> Floats:
     if swarm.starts_iteration:
-        transition = np.eye(2 * dim) + np.eye(2 * dim, k=dim)
-        predicted = transition @ memory.covariance @ transition.T + memory.process
-        memory.gain = np.linalg.solve(predicted + memory.noise, predicted).T
-        updated = predicted - memory.gain @ predicted
-        memory.covariance = (updated + updated.T) / 2
-        variances, axes = np.linalg.eigh(memory.covariance[:dim, :dim])
-        memory.root = (axes * np.sqrt(variances.clip(0))) @ axes.T
-    mean = memory.mean
-    mean[:, :dim] += mean[:, dim:] + (prediction - swarm.x)
-    mean += (np.hstack([observation, observation - swarm.x]) - mean) @ memory.gain.T
-    return mean[:, :dim] + mean[:, dim:] + noise @ memory.root
+        _advance_blocks(memory.covariance, q, memory.noise, memory.gain)
+    _filter_blocks(draws, swarm.x, prediction, observed, memory.mean, memory.gain)
+    return draws
+
+
+def _filter_dense(
+    draws: Floats, swarm: Swarm, prediction: Floats, observed: Floats, memory: Memory, q: Floats
+) -> Floats:
+    if swarm.starts_iteration:
+        memory.covariance, memory.gain, memory.root = _advance(memory.covariance, q, memory.noise)
+    gain, root = np.ascontiguousarray(memory.gain), memory.root
+    return _filter_states(draws, swarm.x, prediction, observed, memory.mean, gain, root)
+
+
+@kernel
+def _advance(covariance: Floats, process: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+    """The next V, the gain K, and the square root of the position's covariance."""
+    dim = len(covariance) // 2
+    transition = np.eye(2 * dim) + np.eye(2 * dim, k=dim)
+    predicted = transition @ covariance @ transition.T + process
+    gain = np.linalg.solve(predicted + noise, predicted).T.copy()
+    updated = predicted - gain @ predicted
+    updated = ((updated + updated.T) / 2).copy()
+    variances, axes = np.linalg.eigh(updated[:dim, :dim].copy())
+    return updated, gain, (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
+
+
+@kernel
+def _filter_states(
+    noise: Floats,
+    x: Floats,
+    prediction: Floats,
+    observation: Floats,
+    mean: Floats,
+    gain: Floats,
+    root: Floats,
+) -> Floats:
+    (size, dim), misses = x.shape, np.empty(mean.shape)
+    for i in range(size):
+        for j in range(dim):
+            mean[i, j] += mean[i, dim + j] + (prediction[i, j] - x[i, j])
+            misses[i, j] = observation[i, j] - mean[i, j]
+            misses[i, dim + j] = observation[i, j] - x[i, j] - mean[i, dim + j]
+    mean += misses @ gain.T
+    return mean[:, :dim] + mean[:, dim:] + noise @ root
 
 
 @kernel

@@ -53,7 +53,7 @@ class SimulatedBinary(Estimator):
     ) -> Floats:
         children, power = prediction.copy(), current(self.index, swarm) + 1
         mated, draws = rng.uniforms(swarm.shape[0]), rng.uniforms((*swarm.shape, 2))
-        shares = np.where(mated < current(self.rate, swarm), self.share, 0.0)
+        shares = (mated < current(self.rate, swarm)) * self.share
         _cross(children, observation, swarm.lower, swarm.upper, power, shares, draws)
         return children
 
@@ -125,7 +125,7 @@ class PolynomialMutation(Estimator):
         inner = self.estimator.estimate(swarm, prediction, observation, memory.estimator, rng)
         candidates, (size, dim) = conform(inner, swarm.shape, self.estimator).copy(), swarm.shape
         rate = min(1 / dim, 0.5) if self.rate is None else current(self.rate, swarm)
-        chosen, power = np.empty(swarm.shape, bool), current(self.index, swarm) + 1
+        chosen, power = np.empty(swarm.shape, np.bool_), current(self.index, swarm) + 1
         _choose(chosen, candidates, prediction, observation, rate, rng.uniforms((size, dim + 1)))
         _mutate(candidates, chosen, swarm.lower, swarm.upper, power, rng.uniforms(swarm.shape))
         return candidates

@@ -1,12 +1,11 @@
 """Predictors that place a particle relative to the global best."""
 
-import math
-
 import attrs
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.scalars import exp
 from kalmanswarm._util.checks import number, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Swarm
@@ -44,7 +43,7 @@ class NearBest(Predictor):
 
     def predict(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
         prediction = rng.uniforms(swarm.shape)
-        share = self.radius * math.exp(-self.decay * swarm.progress)
+        share = self.radius * exp(-self.decay * swarm.progress)
         _sample_near_best(prediction, swarm.best, swarm.lower, swarm.upper, share)
         return prediction
 

@@ -6,6 +6,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import fits, number, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Outcome, Swarm
@@ -55,7 +56,7 @@ class Difference(Predictor):
 
     def predict(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
         whole, prediction = swarm.whole, np.empty(swarm.shape)
-        order = whole.values.argsort(kind="stable") if self.pressure else np.arange(whole.shape[0])
+        order = ranking(whole.values) if self.pressure else np.arange(whole.shape[0])
         archive = memory.archive[: min(memory.filled, round(self.archive * whole.shape[0]))]
         _perturb(prediction, whole.x, swarm.rows.start, archive, order, self.pressure, rng._lanes)
         return prediction

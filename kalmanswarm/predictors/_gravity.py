@@ -7,12 +7,15 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
-from kalmanswarm._numerics.jit import summing_kernel
+from kalmanswarm._numerics.jit import kernel, summing_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
+from kalmanswarm._numerics.scalars import exp
 from kalmanswarm._util.checks import number, setting
 from kalmanswarm.operators import Predictor
 from kalmanswarm.swarm import Memory, Swarm
 
+_LARGEST = sys.float_info.max
 _MOST_WORK = 1e11  # in an iteration, which then takes about a minute
 
 
@@ -63,23 +66,35 @@ class Gravity(Predictor):
     def predict(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
         whole = swarm.whole
         pulling = max(1, round(whole.shape[0] * (1 - swarm.progress)))
-        heaviest = whole.values.argsort(kind="stable")[:pulling]
-        constant = self.strength * math.exp(-self.decay * swarm.progress)
-        pulls = constant * _masses(whole.values)[heaviest]
-        prediction, width = rng.uniforms(swarm.shape), swarm.upper - swarm.lower
-        for i, (x, v) in enumerate(zip(swarm.x, swarm.v, strict=True)):
+        heaviest = ranking(whole.values)[:pulling]
+        constant = self.strength * exp(-self.decay * swarm.progress)
+        masses, prediction = _masses(whole.values), rng.uniforms(swarm.shape)
+        for i in range(swarm.shape[0]):
             # Drawn row by row, since a draw for every pair at once would take O(n²) memory.
-            _accelerate(
-                prediction[i], x, v, whole.x, heaviest, pulls * rng.uniforms(pulling), width
-            )
+            pulls, x, v = rng.uniforms(pulling), swarm.x[i], swarm.v[i]
+            _weigh(pulls, constant, masses, heaviest)
+            _accelerate(prediction[i], x, v, whole.x, heaviest, pulls, swarm.lower, swarm.upper)
         return prediction
 
 
+@kernel
 def _masses(values: Floats) -> Floats:
-    halves = np.minimum(values, sys.float_info.max) / 2  # whose differences cannot overflow
-    leads = halves.max() - halves
-    shares = leads / leads.max() if leads.any() else np.ones(len(values))
-    return shares / shares.sum()
+    masses, worst, best, total = np.empty(len(values)), -np.inf, np.inf, 0.0
+    for i in range(len(values)):
+        masses[i] = min(values[i], _LARGEST) / 2  # differences of halves cannot overflow
+        worst, best = max(worst, masses[i]), min(best, masses[i])
+    for i in range(len(values)):
+        masses[i] = (worst - masses[i]) / (worst - best) if worst > best else 1.0
+        total += masses[i]
+    for i in range(len(values)):
+        masses[i] /= total
+    return masses
+
+
+@kernel
+def _weigh(draws: Floats, constant: float, masses: Floats, heaviest: Indices) -> None:
+    for k in range(len(draws)):
+        draws[k] *= constant * masses[heaviest[k]]
 
 
 @summing_kernel
@@ -90,7 +105,8 @@ def _accelerate(
     swarm_x: Floats,
     heaviest: Indices,
     pulls: Floats,
-    width: Floats,
+    lower: Floats,
+    upper: Floats,
 ) -> None:
     """Update one particle's `v`, and leave its prediction in `draws`."""
     offset = np.empty(len(x))
@@ -100,7 +116,7 @@ def _accelerate(
         other, squares = swarm_x[heaviest[k]], 0.0
         for j in range(len(x)):
             offset[j] = other[j] - x[j]
-            squares += (offset[j] / width[j]) ** 2
+            squares += (offset[j] / (upper[j] - lower[j])) ** 2
         if squares > 0:
             pull = pulls[k] / math.sqrt(squares)
             for j in range(len(x)):

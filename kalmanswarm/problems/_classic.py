@@ -22,10 +22,12 @@ class _Batch:
 
     fill: Any
 
-    def __call__(self, rows: Floats) -> Floats:
+    def evaluate(self, rows: Floats) -> Floats:
         values = np.empty(len(rows))
         self.fill(rows, values)
         return values
+
+    __call__ = evaluate
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By name: numba pickles a kernel by value, and the copy would miss the disk cache.

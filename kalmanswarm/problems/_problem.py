@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._util import checks
 from kalmanswarm.problems._arrays import constant, fingerprint, real_array
 
@@ -171,9 +172,10 @@ class Problem:
         return self.optimum
 
     def _moved(self, verb: str, tag: str, optimum: Floats, matrix: Floats | None) -> "Problem":
+        transposed = np.empty((0, 0)) if matrix is None else matrix.T.copy()
         return BuiltinProblem(
             f"{self.name}-{verb}-{tag.removeprefix('seed=')}",
-            _Moved(self, self._known_optimum(verb), optimum, matrix),
+            _Moved(self, self._known_optimum(verb), optimum, transposed),
             self.bounds,
             self.optimal_value,
             optimum,
@@ -217,20 +219,39 @@ class BuiltinProblem(Problem):
 
 @attrs.frozen
 class _Moved:
-    """`original` with its optimum carried from `source` to `optimum`, and turned by `matrix`."""
+    """`original` with its optimum carried from `source` to `optimum`, and turned by a matrix.
+
+    That is kept `transposed`, and is empty if there is none.
+    """
 
     original: Problem
     source: Floats = attrs.field(eq=False)  # the problem's repr already tells these apart
     optimum: Floats = attrs.field(eq=False)
-    matrix: Floats | None = attrs.field(eq=False)
+    transposed: Floats = attrs.field(eq=False)
 
-    def __call__(self, rows: Floats) -> Floats:
-        # Computed from the offset to the optimum, so that the optimum maps exactly.
-        points = rows - self.optimum
-        if self.matrix is not None:
-            points = points @ self.matrix.T
-        points += self.source
-        return self.original.evaluate(points)
+    def evaluate(self, rows: Floats) -> Floats:
+        return self.original.evaluate(_move(rows, self.optimum, self.transposed, self.source))
+
+    __call__ = evaluate
+
+
+@kernel
+def _move(rows: Floats, optimum: Floats, transposed: Floats, source: Floats) -> Floats:
+    """It works from the offset to the optimum, so that the optimum maps exactly."""
+    (size, dim), points = rows.shape, np.empty(rows.shape)
+    for i in range(size):
+        for j in range(dim):
+            points[i, j] = 0.0 if len(transposed) else rows[i, j] - optimum[j]
+    for first in range(0, size, 16):  # so that each row of the matrix is fetched once for many
+        for k in range(len(transposed)):
+            for i in range(first, min(first + 16, size)):
+                point, offset = points[i], rows[i, k] - optimum[k]
+                for j in range(dim):
+                    point[j] += offset * transposed[k, j]
+    for i in range(size):
+        for j in range(dim):
+            points[i, j] += source[j]
+    return points
 
 
 def is_built_in(function: object) -> bool:

@@ -1,10 +1,13 @@
 """Resamplers that keep the swarm, thin it out or replace it."""
 
 import attrs
+import numpy as np
 
 from kalmanswarm._numerics.arrays import Indices
 from kalmanswarm._numerics.collapse import are_level, are_together
+from kalmanswarm._numerics.jit import kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import count, instance, number, setting
 from kalmanswarm.operators import Resampler
 from kalmanswarm.swarm import Memory, Swarm
@@ -60,9 +63,19 @@ class Shrink(Resampler):
         size = round(first_size + (self.final_size - first_size) * swarm.progress)
         if size >= swarm.shape[0]:
             return None
-        best = swarm.values.argsort(kind="stable")[:size]
-        best.sort(kind="stable")  # the default kind has a higher fixed cost
-        return best
+        return _in_order(ranking(swarm.values), size)
+
+
+@kernel
+def _in_order(order: Indices, count: int) -> Indices:
+    """The first `count` of `order`, ascending."""
+    is_kept, kept, place = np.zeros(len(order), np.bool_), np.empty(count, np.int64), 0
+    for k in range(count):
+        is_kept[order[k]] = True
+    for i in range(len(order)):
+        if is_kept[i]:
+            kept[place], place = i, place + 1
+    return kept
 
 
 @attrs.frozen

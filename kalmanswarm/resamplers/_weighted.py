@@ -1,19 +1,25 @@
 """The resamplers of particle filters, which copy particles in proportion to their weights."""
 
+import functools
 import math
 from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import compiled_as, kernel, lean_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import instance, setting
-from kalmanswarm.likelihoods import AdaptiveBoltzmann
+from kalmanswarm.likelihoods import AdaptiveBoltzmann, tempered
 from kalmanswarm.operators import Likelihood, Resampler, conform
 from kalmanswarm.schedules import Schedule, current, scheduled
 from kalmanswarm.swarm import Memory, Swarm
+
+_USUAL_SHARE = AdaptiveBoltzmann().share
 
 
 @attrs.frozen
@@ -40,12 +46,41 @@ class WeightedResampler(Resampler):
         """
 
     def resample(self, swarm: Swarm, memory: Memory, rng: Random) -> Indices:
-        return self.select(_normalised(_log_weights(self, swarm, memory, rng)), rng)
+        return self.select(_normalised(_by_likelihood(self, swarm, memory, rng)), rng)
 
 
-def _log_weights(resampler: WeightedResampler, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
+def _by_likelihood(resampler: Any, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
     log_weights = resampler.likelihood.log_weights(swarm, memory.likelihood, rng)
-    return conform(log_weights, swarm.shape[:1], resampler.likelihood)
+    return conform(log_weights, swarm.values.shape, resampler.likelihood)
+
+
+def _by_default(resampler: Any, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
+    return tempered(swarm.values, _USUAL_SHARE)
+
+
+def _by_weights(resampler: Any, weights: Floats, swarm: Swarm, memory: Memory, rng: Random) -> Any:
+    return resampler.select(weights, rng)
+
+
+def _its_own_way(resampler: Any, weights: Floats, swarm: Swarm, memory: Memory, rng: Random) -> Any:
+    return resampler.resample(swarm, memory, rng)
+
+
+def _either(weighted: Callable[..., Any], other: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of a resampler: one for those that have weights, and one for any other."""
+
+    def choose(kind: type, *_: Any) -> Callable[..., Any]:
+        return weighted if issubclass(kind, WeightedResampler) else other
+
+    @compiled_as(choose)
+    @functools.wraps(weighted)
+    def either(resampler: Resampler, *given: Any) -> Any:
+        return choose(type(resampler))(resampler, *given)
+
+    return either
+
+
+_log_weights, _select = _either(_by_likelihood, _by_default), _either(_by_weights, _its_own_way)
 
 
 @kernel
@@ -157,7 +192,8 @@ class Multinomial(WeightedResampler):
     """
 
     def select(self, weights: Floats, rng: Random) -> Indices:
-        return _inverse_cdf(weights, np.sort(rng.uniforms(len(weights))))
+        marks = rng.uniforms(len(weights))
+        return _inverse_cdf(weights, marks[ranking(marks)])
 
 
 @attrs.frozen
@@ -180,11 +216,33 @@ class Residual(WeightedResampler):
     """
 
     def select(self, weights: Floats, rng: Random) -> Indices:
-        size = len(weights)
-        rests, copies = np.modf(size * weights * (1 + 1e-12))  # 49 · (1 / 49) rounds to below 1
-        certain = np.repeat(np.arange(size), copies.astype(np.int64))
-        marks = np.sort(rng.uniforms(size - len(certain))) * rests.sum()
-        return np.sort(np.concatenate([certain, _inverse_cdf(rests, marks)]))
+        copies, rests, total, left = _whole_copies(weights)
+        marks = rng.uniforms(left)
+        return _with_copies(copies, _inverse_cdf(rests, marks[ranking(marks)] * total))
+
+
+@kernel
+def _whole_copies(weights: Floats) -> tuple[Indices, Floats, float, int]:
+    """Each particle's copies and its fraction of one, the fractions' sum, and the places left."""
+    size = left = len(weights)
+    copies, rests, total = np.empty(size, np.int64), np.empty(size), 0.0
+    for i in range(size):
+        due = size * weights[i] * (1 + 1e-12)  # 49 · (1 / 49) rounds to below 1
+        copies[i] = int(due)
+        rests[i] = due - copies[i]
+        total, left = total + rests[i], left - copies[i]
+    return copies, rests, total, left
+
+
+@kernel
+def _with_copies(copies: Indices, drawn: Indices) -> Indices:
+    for i in drawn:
+        copies[i] += 1
+    indices, place = np.empty(copies.sum(), np.int64), 0
+    for i in range(len(copies)):
+        for _ in range(copies[i]):
+            indices[place], place = i, place + 1
+    return indices
 
 
 @attrs.frozen
@@ -227,19 +285,28 @@ class WhenDegenerate(Resampler):
         memory.per_particle(log_weights=np.zeros(swarm.shape[0]))
 
     def resample(self, swarm: Swarm, memory: Memory, rng: Random) -> Indices | None:
-        inner = self.resampler
-        if isinstance(inner, WeightedResampler):
-            latest = _log_weights(inner, swarm, memory.resampler, rng)
-        else:
-            latest = AdaptiveBoltzmann().log_weights(swarm, memory, rng)
-        with np.errstate(all="ignore"):
-            memory.log_weights += latest
-        if not (memory.log_weights > -np.inf).any():  # or all weights would stay 0 for ever
-            memory.log_weights = latest
+        latest = _log_weights(self.resampler, swarm, memory.resampler, rng)
+        _accumulate(memory.log_weights, latest)
         weights = _normalised(memory.log_weights)
-        if 1 / (weights @ weights) >= current(self.threshold, swarm) * len(weights):
+        if _sample_size(weights) >= current(self.threshold, swarm) * len(weights):
             return None
-        memory.log_weights = 0.0
-        if isinstance(inner, WeightedResampler):
-            return inner.select(weights, rng)
-        return inner.resample(swarm, memory.resampler, rng)
+        memory.log_weights.fill(0.0)
+        return _select(self.resampler, weights, swarm, memory.resampler, rng)
+
+
+@lean_kernel
+def _accumulate(log_weights: Floats, latest: Floats) -> None:
+    possible = 0
+    for i in range(len(latest)):
+        log_weights[i] += latest[i]
+        possible += log_weights[i] > -np.inf
+    for i in range(0 if possible else len(latest)):  # or all weights would stay 0 for ever
+        log_weights[i] = latest[i]
+
+
+@lean_kernel
+def _sample_size(weights: Floats) -> float:
+    squares = 0.0
+    for weight in weights:
+        squares += weight * weight
+    return 1 / squares

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from kalmanswarm._compiling.objects import is_users
 from kalmanswarm._util.checks import warn
 from kalmanswarm.operators import Estimator, Measurement, Operator, Predictor, inside
 from kalmanswarm.outputs import Outputs
@@ -14,10 +15,6 @@ from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 
 _READ_ONLY = ("x", "values", "personal_best", "personal_values", "best", "lower", "upper")
 _STEPS = (Predictor, Measurement, Estimator)
-
-
-def is_users(operator: Operator) -> bool:
-    return not type(operator).__module__.startswith("kalmanswarm.")
 
 
 def holds_users(operator: Operator) -> bool:

@@ -7,13 +7,15 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from kalmanswarm._compiling import objects
+from kalmanswarm._compiling.objects import is_users
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.box import clip_inside
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.streams import SLOTS, stream
 from kalmanswarm._problem.fitness import outputs_of
 from kalmanswarm._solvers.population import hooks
-from kalmanswarm._solvers.population.guards import guarded, has_learn, holds_users, is_users
+from kalmanswarm._solvers.population.guards import guarded, has_learn, holds_users
 from kalmanswarm._solvers.population.population import Population
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.checks import as_array
@@ -91,7 +93,7 @@ class Operators:
         self, algorithm: Algorithm, context: Context, states: dict[str, SlotState]
     ) -> None:
         self._algorithm, self._context = algorithm, context
-        self._box, self.asynchronous = (
+        self.box, self.asynchronous = (
             np.array([context.lower, context.upper]),
             algorithm.asynchronous,
         )
@@ -99,10 +101,11 @@ class Operators:
         self.slots: dict[str, Slot] = {}
         self.learners: list[Slot] = []
         self.probers: dict[hooks.Path, Operator] = {}
-        self.reads_outputs = False
+        self.reads_outputs = self.holds_users = False
         for name, state in states.items():
             part = getattr(algorithm, name)
             within = list(inside(part))
+            self.holds_users |= any(map(is_users, objects.within(part)))
             self.slots[name] = part, _method(name, part, not any(map(is_users, within))), state
             if any(map(has_learn, within)):
                 self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
@@ -116,14 +119,14 @@ class Operators:
         self.resampler = slot("resampler")
         self.selects_survivors = isinstance(algorithm.acceptance, Survival)
         self.needs_outcome = bool(self.learners) or self.selects_survivors
-        self._ignores_inputs = _test_for_ignored_inputs(algorithm)
+        self.ignores_inputs = _test_for_ignored_inputs(algorithm)
         self._per_particle: list[Memory] | None = None
 
     def start(
         self, size: int, restarts: int, budget: int, starts: Floats, known: int
     ) -> Population:
         """A new population and new memory. It begins at `starts`, of which some may be `known`."""
-        algorithm, (lower, upper) = self._algorithm, self._box
+        algorithm, (lower, upper) = self._algorithm, self.box
         shape, rng = (size, len(lower)), self._states["initialiser"].rng
         x = conform(algorithm.initialiser.sample(*shape, rng), shape, algorithm.initialiser)
         x = x * (upper - lower) + lower
@@ -146,13 +149,13 @@ class Operators:
         return population
 
     def predict(self, swarm: Swarm) -> Floats:
-        if self._ignores_inputs and self._ignores_inputs(self._states["estimator"].memory):
+        if self.ignores_inputs and self.ignores_inputs(self._states["estimator"].memory):
             return swarm.x
         _, call, own = self.predictor
         return call(swarm, own.memory, own.rng)
 
     def measure(self, swarm: Swarm, prediction: Floats) -> Floats:
-        if self._ignores_inputs and self._ignores_inputs(self._states["estimator"].memory):
+        if self.ignores_inputs and self.ignores_inputs(self._states["estimator"].memory):
             return prediction
         _, call, own = self.measurement
         return call(swarm, prediction, own.memory, own.rng)
@@ -163,15 +166,15 @@ class Operators:
 
     def confine(self, swarm: Swarm, positions: Floats) -> Floats:
         _, call, own = self.boundary
-        return call(swarm, positions, self._box, own.memory, own.rng)
+        return call(swarm, positions, self.box, own.memory, own.rng)
 
     def project(self, population: Population, positions: Floats) -> Floats:
         """Where the rule for equalities puts `positions`. A point that is known already stays."""
         if self._algorithm.encoding is not None:
             return positions
-        (operator, call, own), view, status = self.equalities, population.view, population.status
+        (operator, call, own), view, status = self.equalities, population.active, population.status
         moved = conform(call(view, positions, own.memory, own.rng), view.shape, operator).copy()
-        clip_inside(moved, positions, *self._box)
+        clip_inside(moved, positions, *self.box)
         if population.evaluated is not None:
             unmoved = population.unmoved(positions)
             moved[unmoved] = positions[unmoved]
@@ -228,7 +231,7 @@ class Operators:
             wanted = guarded(operator, operator.probe)(swarm, memory, own.rng)
             if wanted is not None and len(wanted):
                 positions = conform(wanted, (len(wanted), swarm.shape[1]), operator).copy()
-                clip_inside(positions, np.tile(swarm.best, (len(positions), 1)), *self._box)
+                clip_inside(positions, np.tile(swarm.best, (len(positions), 1)), *self.box)
                 return path, positions
         return None
 

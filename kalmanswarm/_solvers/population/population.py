@@ -16,7 +16,7 @@ from kalmanswarm.swarm import PARTICLE_ARRAYS, Known, Outcome, Status, Swarm
 
 @record
 class Population(Stored):
-    """Operators see it through a `Swarm`: all of it as `swarm`, or the rows in `view`.
+    """Operators see it through a `Swarm`: all of it as `swarm`, or the rows in `active`.
 
     `status.outputs` has a row for each position, then for each personal best, then for the best. It
     stays None where an evaluation gives nothing but its value, or no operator reads more.
@@ -27,13 +27,13 @@ class Population(Stored):
     evaluated: Flags | None = None
     """Which particles were handed their position with its fitness, and have not left it."""
     swarm: Swarm = attrs.field(init=False)
-    view: Swarm = attrs.field(init=False)
+    active: Swarm = attrs.field(init=False)
     everyone: Flags = attrs.field(init=False, factory=lambda: np.ones(0, dtype=bool))
     """True for every particle, and perhaps longer than the swarm."""
     _views: dict[int | None, Swarm] = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        self.swarm = self.view = Swarm(self.arrays, self.status)
+        self.swarm = self.active = Swarm(self.arrays, self.status)
         self._views = {None: self.swarm}
         if self.swarm.shape[0] > len(self.everyone):
             self.everyone = np.ones(self.swarm.shape[0], dtype=bool)
@@ -57,12 +57,12 @@ class Population(Stored):
         swarm.personal_best[:], swarm.best[:] = swarm.x, swarm.x[0]
 
     def show(self, row: int | None) -> slice:
-        """Make `view` one row, or with None the whole swarm, and return its rows."""
+        """Make `active` one row, or with None the whole swarm, and return its rows."""
         if row not in self._views:
             assert row is not None
             arrays = {name: array[row : row + 1] for name, array in self.arrays.items()}
             self._views[row] = Swarm(arrays, self.status, self.swarm, row)
-        self.view = view = self._views[row]
+        self.active = view = self._views[row]
         return view.rows
 
     def points(self) -> tuple[Known, Known, Known]:
@@ -75,8 +75,8 @@ class Population(Stored):
         )
 
     def move(self, to: Floats, fitness: Floats, accepted: Flags, outputs: Outputs | None) -> None:
-        """Move the `accepted` particles of `view`. The bests take note of every point."""
-        view, status = self.view, self.status
+        """Move the `accepted` particles of `active`. The bests take note of every point."""
+        view, status = self.active, self.status
         if outputs is not None:
             kept, improved = self._note_outputs(fitness, outputs), fitness < view.personal_values
             for offset, flags in ((0, accepted), (self.swarm.shape[0], improved)):
@@ -119,8 +119,8 @@ class Population(Stored):
         outputs: Outputs | None,
         with_outputs: bool,
     ) -> Outcome:
-        """The iteration's outcome with the rows of `view`, which have yet to move."""
-        view = self.view
+        """The iteration's outcome with the rows of `active`, which have yet to move."""
+        view = self.active
         # A copy of `candidates` too, which may be an operator's own array.
         columns: tuple[Any, ...] = (view.x.copy(), view.values.copy(), candidates.copy(), fitness)
         if with_outputs:
@@ -144,6 +144,12 @@ class Population(Stored):
         self.arrays = {name: array.take(ancestors, 0) for name, array in self.arrays.items()}
         self.__attrs_post_init__()
         return ancestors
+
+    def cut(self, size: int) -> None:
+        """Keep the first `size` particles, in the same memory."""
+        self.evaluated = None if self.evaluated is None else self.evaluated[:size]
+        self.arrays = {name: array[:size] for name, array in self.arrays.items()}
+        self.__attrs_post_init__()
 
     def survive(self, outcome: Outcome, survivors: Indices) -> Indices:
         """Keep `survivors` of the parents and then the children. Returns each one's particle."""
@@ -183,13 +189,13 @@ class Population(Stored):
         return any((it == position).all(axis=1).any() for it in held)
 
     def unmoved(self, positions: Floats) -> Flags:
-        """Which of the `evaluated` particles in `view` would stay where they are."""
+        """Which of the `evaluated` particles in `active` would stay where they are."""
         assert self.evaluated is not None
-        return self.evaluated[self.view.rows] & (positions == self.view.x).all(axis=1)
+        return self.evaluated[self.active.rows] & (positions == self.active.x).all(axis=1)
 
     def known_fitness(self, positions: Floats, is_trial: bool) -> Floats | None:
         """The fitness of the `unmoved` positions, and NaN for the others; None if there is none."""
-        view, evaluated, unmoved = self.view, self.evaluated, self.unmoved(positions)
+        view, evaluated, unmoved = self.active, self.evaluated, self.unmoved(positions)
         assert evaluated is not None
         if not is_trial:
             evaluated[view.rows] = unmoved

@@ -1,10 +1,12 @@
 """One algorithm as a solver: the five steps, and around them restarts, migrants and probes."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._numerics.collapse import are_level, are_together
+from kalmanswarm._numerics.collapse import has_collapsed
 from kalmanswarm._problem.fitness import rescored
 from kalmanswarm._solvers.population import steps
 from kalmanswarm._solvers.population.hooks import Path
@@ -12,15 +14,22 @@ from kalmanswarm._solvers.population.operators import Operators, SlotState, new_
 from kalmanswarm._solvers.population.population import Population
 from kalmanswarm._solvers.population.relaxation import Relaxation
 from kalmanswarm._solvers.population.steps import CANDIDATES, INITIAL, TRIALS, Iteration
-from kalmanswarm._solvers.solver import EVALUATED, ITERATED, UNFINISHED, Context, Member
+from kalmanswarm._solvers.population.switch import Switch
+from kalmanswarm._solvers.solver import (
+    EVALUATED,
+    ITERATED,
+    UNFINISHED,
+    Context,
+    Member,
+    Plan,
+    Saved,
+)
 from kalmanswarm._util.checks import count, fits
 from kalmanswarm._util.stored import Stored, record
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.operators import inside
 from kalmanswarm.outputs import Outputs, blank
 from kalmanswarm.swarm import PARTICLE_ARRAYS, Known, Swarm
-
-_COLLAPSED = 1e-13
 
 
 @record
@@ -65,14 +74,32 @@ class PopulationSolver(Member):
         self._rebuild()
 
     def _rebuild(self) -> None:
-        state, now = self.state, self.state.iteration
-        self.operators = Operators(self.algorithm, self.context, state.slots)
-        self._has_only_steps = not self.operators.probers and self.algorithm.encoding is None
+        algorithm, state = self.algorithm, self.state
+        self.operators = operators = Operators(algorithm, self.context, state.slots)
+        self._has_only_steps = not (operators.probers or operators.equalities or algorithm.encoding)
+        self.switch = Switch(algorithm, operators, self.context.compiler)
+        self._compiled: Any = None
+        """The `CompiledSteps`, while they hold the operators' memory."""
         if state.swarms:  # pickling turns views into copies, so memory must show its arrays again
-            is_moving = now.row or now.proposed is not None or now.stage > CANDIDATES
-            is_moving = is_moving and not (self.is_new() or state.probing)
-            by_row = self.algorithm.asynchronous and is_moving
-            self.operators.show(state.population.show(now.row if by_row else None))
+            self._show_rows()
+
+    def _show_rows(self) -> None:
+        state, now = self.state, self.state.iteration
+        is_moving = now.row or now.proposed is not None or now.stage > CANDIDATES
+        is_moving = is_moving and not (self.is_new() or state.probing)
+        by_row = self.algorithm.asynchronous and is_moving
+        self.operators.show(state.population.show(now.row if by_row else None))
+
+    def _leave_compiled(self) -> None:
+        if self._compiled is not None:
+            self._compiled.close()
+            self._compiled = None
+            self._show_rows()
+            self.switch.pause()
+
+    def save(self) -> Saved:
+        self._leave_compiled()
+        return super().save()
 
     def begin(self, budget: int, known: Known, starts: Floats | None = None) -> None:
         state = self.state
@@ -99,6 +126,7 @@ class PopulationSolver(Member):
     def _new_swarm(
         self, size: int, budget: int, known: Known, starts: Floats | None = None
     ) -> None:
+        self._leave_compiled()
         state, taken = self.state, min(len(known), size)
         first = known.x[:taken] if starts is None else starts
         state.population = self.operators.start(size, state.swarms, budget, first, taken)
@@ -124,9 +152,15 @@ class PopulationSolver(Member):
         if state.between_iterations:
             self._prepare_iteration(progress)
         while state.batch is None:
-            population = state.population
-            if self._has_only_steps:
-                state.batch = steps.propose(self.operators, population, state.iteration)
+            population, now = state.population, state.iteration
+            if self._compiled is None and now.stage != INITIAL:
+                self.switch.wait -= 1
+                if self.switch.wait < 0:
+                    self._compiled = self.switch.attempt(population, now)
+            if self._compiled is not None:
+                state.batch = self._compiled.propose()
+            elif self._has_only_steps:
+                state.batch = now.proposed = steps.propose(self.operators, population, now)
             else:
                 state.batch = self._propose()
             if population.evaluated is not None and not state.probing:
@@ -134,7 +168,7 @@ class PopulationSolver(Member):
                 assert proposed is not None
                 state.fitness = population.known_fitness(proposed, state.iteration.stage == TRIALS)
                 if state.fitness is not None and population.status.outputs is not None:
-                    state.outputs = population.view.outputs.copy()
+                    state.outputs = population.active.outputs.copy()
                 if state.fitness is not None and not np.isnan(state.fitness).any():
                     self.tell(np.empty(0))
         return state.batch if state.fitness is None else state.batch[np.isnan(state.fitness)]
@@ -147,11 +181,11 @@ class PopulationSolver(Member):
         elif status.restart_requested:
             return self._restart(progress)
         else:
-            start = state.started_at
-            status.progress = (progress - start) / (1.0 - start) if start < 1.0 else 1.0
+            status.progress = steps.own_progress(progress, state.started_at)
         if state.relaxation is not None:
             state.relaxation.update(self.operators, state.population)
         if len(state.migrants.values):
+            self._leave_compiled()
             self._admit(state.migrants)
             state.migrants = self.context.nothing
 
@@ -179,12 +213,14 @@ class PopulationSolver(Member):
         may_probe = operators.probers and now.stage == CANDIDATES and not now.row
         if may_probe and (probes := operators.probe(population.swarm)):
             state.probing, positions = probes
-            now.proposed = positions
         else:
             positions = steps.propose(operators, population, now)
+            if operators.equalities and now.stage != INITIAL:
+                positions = operators.project(population, positions)
+        now.proposed = positions
         if self.algorithm.encoding is None:
             return positions
-        view, now.proposed = population.view, positions.copy()
+        view, now.proposed = population.active, positions.copy()
         if state.probing:  # to the encoding, each probe is a move from the best position
             x = np.tile(view.best, (len(positions), 1))
             values = np.full(len(positions), view.best_value)
@@ -210,7 +246,18 @@ class PopulationSolver(Member):
             self.operators.observe(population.swarm, state.probing, probes)
             state.probing = now.proposed = None
             return UNFINISHED
-        ended = steps.update(self.operators, population, now, seen, outputs)
+        if (
+            self._compiled is None
+            and self.switch.is_forced
+            and self.switch.wait == 0
+            and not is_new
+        ):
+            self._compiled = self.switch.attempt(population, now)  # it was saved since `ask`
+        now.proposed = None
+        if self._compiled is None:
+            ended = steps.update(self.operators, population, now, proposed, seen, outputs)
+        elif (ended := self._compiled.update(proposed, seen)) and self._compiled.has_grown:
+            self._leave_compiled()
         state.between_iterations = ended or is_new
         if not is_new:
             return ITERATED if ended else UNFINISHED
@@ -231,6 +278,25 @@ class PopulationSolver(Member):
             state.outputs = state.outputs or blank(outputs, size)
             state.outputs[rows] = outputs
         return state.fitness
+
+    def plan(self, plan: Plan) -> Any:
+        state = self.state
+        if self._compiled is None or state.batch is not None or len(state.migrants.values):
+            return None
+        if state.population.evaluated is not None or state.population.status.restart_requested:
+            return None
+        plan.between_iterations, plan.started_at = state.between_iterations, float(state.started_at)
+        plan.owner = self.owners
+        return self._compiled
+
+    def catch_up(self, plan: Plan) -> None:
+        state, compiled = self.state, self._compiled
+        state.between_iterations, state.started_at = plan.between_iterations, plan.started_at
+        compiled.pull()
+        if plan.is_waiting:
+            state.batch = compiled.batch()
+        if compiled.has_grown:
+            self._leave_compiled()
 
     def receive(self, points: Known) -> None:
         state = self.state
@@ -258,11 +324,8 @@ class PopulationSolver(Member):
         return best
 
     def _has_collapsed(self) -> bool:
-        swarm, context = self.state.population.swarm, self.context
-        if swarm.shape[0] == 1 or not swarm.iteration:
-            return False
-        level = are_level(swarm.values, _COLLAPSED)
-        return level or are_together(swarm.x, context.lower, context.upper, _COLLAPSED)
+        swarm = self.state.population.swarm
+        return bool(swarm.iteration) and has_collapsed(swarm.x, swarm.values, self.operators.box)
 
     def converged(self) -> bool:
         status = self.state.population.status

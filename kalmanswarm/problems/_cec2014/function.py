@@ -21,10 +21,12 @@ class SuiteFunction:
     optimal_value: float
     tables: tuple[np.ndarray, ...] = attrs.field(eq=False)  # the problem's repr tells these apart
 
-    def __call__(self, rows: Floats) -> Floats:
+    def evaluate(self, rows: Floats) -> Floats:
         values = np.empty(len(rows))
         _evaluate(rows, values, self.optimal_value, *self.tables)
         return values
+
+    __call__ = evaluate
 
 
 def tabulate(

@@ -1,0 +1,196 @@
+"""Entries, which are the pieces of machine code that a loop is put together from, and when to make them."""
+
+import contextlib
+import functools
+import linecache
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+
+from kalmanswarm._compiling.records import Layout
+from kalmanswarm._numerics import jit
+from kalmanswarm._util.checks import warn
+from kalmanswarm.swarm import Swarm
+
+SAVED_SECONDS = 1e-5
+"""About what the compiled loop saves on each batch."""
+_COMPILE_SECONDS, _LOAD_SECONDS, _FIRST_LOOK_SECONDS = 0.7, 0.003, 0.02
+_WAY_OUT = "Write it in the part of NumPy that numba supports, or remove @ks.compiled."
+
+
+@functools.cache
+def lowering() -> Any:
+    """The module is imported on first use, so that a numba which it does not fit spoils nothing else."""
+    from kalmanswarm._compiling import lowering
+
+    return lowering
+
+
+def address_caller() -> Any:
+    """For compiled code, a function that calls the entry at an address, which returns a number."""
+    try:
+        return lowering().number_from
+    except Exception:  # then there are no entries either
+        return numba.njit(lambda entry, argument: 0)
+
+
+class Entry:
+    """`function`, for arguments of some kinds. There is one for each in a process: use `entry`.
+
+    `size` is about how many operators' worth of code it holds. With `nogil` True or False, it can be
+    called from Python too, as `call`.
+    """
+
+    def __init__(
+        self, function: Any, kinds: tuple[Any, ...], result: str, size: int, nogil: bool | None
+    ) -> None:
+        self._function, self._kinds, self._result = function, kinds, result
+        self._size, self._nogil = size, nogil
+        self._is_ours = all(it.is_ours for it in kinds if isinstance(it, Layout))
+        self.address = 0
+        self.call: Callable[..., int] = NotImplemented
+        self.lost_seconds = 0.0
+        """What this process has spent in the interpreted loop for want of it."""
+
+    @functools.cached_property
+    def _path(self) -> Any:
+        """None if it cannot be kept. numba could not tell when a user's code has changed."""
+        key = self._function.__qualname__, self._kinds, self._nogil, lowering().processor()
+        with contextlib.suppress(Exception):
+            return jit.cache_path(self._function, key) if self._is_ours else None
+
+    def seconds(self) -> float:
+        """About how long `build` would take."""
+        is_stored = self.address or (self._path and self._path.exists())
+        return (not self.address) * (_LOAD_SECONDS if is_stored else _COMPILE_SECONDS * self._size)
+
+    def build(self) -> bool:
+        """Load it or compile it. True if that took the compiler."""
+        if self.address:
+            return False
+        low, code = lowering(), None
+        with contextlib.suppress(Exception):
+            code = low.rebuilt(*jit.read_cached(self._path))
+        if is_new := code is None:
+            options = {"no_cpython_wrapper": self._nogil is None, "nogil": bool(self._nogil)}
+            try:
+                code = low.compile_entry(self._function, self._kinds, self._result, **options)
+            except low.UsersCodeError as error:
+                raise CompileError(_explained(*error.args)) from None
+            with contextlib.suppress(Exception):
+                jit.write_cached(self._path, low.reduced(code))
+        self._code, self.call, self.address = code, code.entry_point, low.address_of(code)
+        return is_new
+
+
+@functools.cache
+def entry(
+    function: Any, kinds: tuple[Any, ...], result: str, size: int = 1, nogil: bool | None = None
+) -> Entry:
+    return Entry(function, kinds, result, size, nogil)
+
+
+class CompileError(TypeError):
+    """numba cannot compile a user's operator."""
+
+
+def _explained(function: Any, line: int, report: str) -> str:
+    file = function.__code__.co_filename
+    source = linecache.getline(file, line, function.__globals__).strip()
+    # numba's report has the cause first, and then the candidates that it tried and its own steps.
+    report = re.sub(r"Failed in \w+ mode pipeline.*", "", report)
+    cause = re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report.strip())[0]
+    return (
+        f"{function.__qualname__} cannot be compiled, at line {line} of {file}:\n    {source}\n"
+        f"{' '.join(cause.split())}\n{_WAY_OUT}"
+    )
+
+
+class Compiler:
+    """Decides for one run whether its entries are worth making.
+
+    Whoever drives the run fills in `ahead`, if it knows.
+    """
+
+    has_failed = False
+    """Whether this numba has proved unable to make the loop."""
+    lost_seconds = 0.0
+    """What this process has spent in the interpreted loop, until that is worth a closer look."""
+
+    def __init__(self, jit: bool | None) -> None:
+        self.jit = jit
+        self.ahead: Callable[[], tuple[float, float]] = lambda: (0, 0)
+        """The evaluations and the iterations, of which one or the other is sure to come."""
+        self.seconds_left: Callable[[], float] = lambda: math.inf
+        self.has_compiled = bool(jit)
+        """Whether the run has waited for the compiler, so that the last small entries go with that."""
+        self.keeps_outputs = self.is_in_use = False
+        self.wanted: list[Entry] = []
+        """What `build_wanted` is to make, at a moment when the run can be interrupted."""
+
+    def obstacle(self) -> str | None:
+        if self.keeps_outputs:
+            return (
+                "the run keeps constraints' values or residuals, as only the interpreted loop does"
+            )
+        if numba.config.DISABLE_JIT:
+            return "NUMBA_DISABLE_JIT is set"
+        return "this version of numba cannot make the loop" if Compiler.has_failed else None
+
+    def batches(self, swarm: Swarm, asynchronous: bool) -> float:
+        """How many this swarm is sure to have."""
+        (evaluations, iterations), size = self.ahead(), swarm.shape[0]
+        if evaluations < math.inf:  # a hybrid's member has only a part of them
+            evaluations = min(evaluations, swarm.budget * (1 - swarm.progress))
+        iterations = min(iterations, evaluations / size)
+        return 0 if iterations == math.inf else iterations * (size if asynchronous else 1)
+
+    def may_pay(self, done: int, to_come: float) -> bool:
+        """False until the process could gain as much as it takes to find out, and to load a loop."""
+        Compiler.lost_seconds += done * SAVED_SECONDS
+        if Compiler.lost_seconds + to_come * SAVED_SECONDS > _FIRST_LOOK_SECONDS:
+            Compiler.lost_seconds = math.inf
+        return Compiler.lost_seconds == math.inf
+
+    def pays(self, entries: Sequence[Entry], done: float, to_come: float) -> bool:
+        """Whether to make the missing ones, after `done` more batches in the interpreted loop.
+
+        It pays once the time that is lost without them, so far and for certain, is half of what
+        making them takes: a later run gets them for nothing.
+        """
+        missing = [it for it in entries if not it.address]
+        for it in missing:
+            it.lost_seconds += done * SAVED_SECONDS
+        gain = min((it.lost_seconds for it in missing), default=0) + to_come * SAVED_SECONDS
+        if 2 * gain < len(missing) * _LOAD_SECONDS:
+            return False
+        seconds = sum(it.seconds() for it in missing)
+        return seconds <= min(2 * gain, self.seconds_left() / 10)
+
+    def build_wanted(self) -> None:
+        wanted, self.wanted = self.wanted, []
+        with self.falling_back():
+            self.build(wanted)
+
+    def build(self, entries: Sequence[Entry]) -> None:
+        for it in entries:
+            self.has_compiled |= it.build()
+
+    @contextlib.contextmanager
+    def falling_back(self) -> Any:
+        """Turn a failure of numba's into one warning, after which all runs are interpreted."""
+        try:
+            yield
+        except (CompileError, MemoryError):
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            trouble = f"numba {numba.__version__} cannot make the compiled loop ({cause})"
+            if self.jit:
+                raise RuntimeError(f"jit=True, but {trouble}: leave jit out") from error
+            if not Compiler.has_failed:
+                Compiler.has_failed = True
+                warn(f"{trouble}, so runs use the slower, interpreted one: try another version")

@@ -1,0 +1,39 @@
+"""Sorting. numba's own takes seconds to compile, and NumPy's a microsecond to call."""
+
+import numpy as np
+
+from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._numerics.jit import kernel
+
+_MOST_COUNTED = 400
+
+
+@kernel
+def ranking(values: Floats) -> Indices:
+    """The indices from the least value to the greatest, with ties in order. None may be NaN."""
+    size = len(values)
+    order = np.empty(size, np.int64)
+    # Runs are sorted by counting the values that come before each, which needs no branch.
+    for start in range(0, size, _MOST_COUNTED):
+        run = values[start : start + _MOST_COUNTED]
+        for i in range(len(run)):
+            order[start + i] = -1
+        for i in range(len(run)):
+            place = start
+            for k in range(len(run)):
+                place += run[k] < run[i]
+            while order[place] >= 0:
+                place += 1
+            order[place] = start + i
+    width = _MOST_COUNTED
+    while width < size:
+        merged = np.empty(size, np.int64)
+        for start in range(0, size, 2 * width):
+            middle, end = min(start + width, size), min(start + 2 * width, size)
+            a, b = start, middle
+            for k in range(start, end):
+                takes_b = a == middle or (b < end and values[order[b]] < values[order[a]])
+                merged[k] = order[b if takes_b else a]
+                a, b = a + 1 - takes_b, b + takes_b
+        order, width = merged, 2 * width
+    return order

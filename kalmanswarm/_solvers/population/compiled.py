@@ -1,0 +1,258 @@
+"""The five steps of one swarm in compiled code, and the way there and back."""
+
+from typing import Any
+
+import numpy as np
+
+from kalmanswarm._compiling import crossings
+from kalmanswarm._compiling.entries import Compiler, Entry, entry
+from kalmanswarm._compiling.lowering import free, is_ours
+from kalmanswarm._compiling.objects import (
+    explaining,
+    of_generator,
+    of_memory,
+    of_operator,
+)
+from kalmanswarm._compiling.records import (
+    FLOAT,
+    ITSELF,
+    ArrayKind,
+    OwningRecord,
+    Record,
+    Rows,
+    address_of,
+)
+from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._solvers.population import compiled_forms as forms
+from kalmanswarm._solvers.population.guards import learns
+from kalmanswarm._solvers.population.operators import Operators
+from kalmanswarm._solvers.population.population import Population
+from kalmanswarm._solvers.population.steps import Iteration
+from kalmanswarm.operators import Operator
+from kalmanswarm.swarm import Outcome, Status, nested
+
+_POINTS, _VALUES = (ArrayKind(np.dtype(float).str, ndim) for ndim in (2, 1))
+# Each slot's method, what that takes between the swarm and the memory, and what it returns.
+_ROLES: dict[str, tuple[str, tuple[ArrayKind, ...], str]] = {
+    "predictor": ("predict", (), "points"),
+    "measurement": ("measure", (_POINTS,), "points"),
+    "estimator": ("estimate", (_POINTS, _POINTS), "points"),
+    "boundary": ("_confine", (_POINTS, _POINTS), "points"),
+    "encoding": ("decode", (_POINTS,), "points"),
+    "acceptance": ("accept", (_VALUES,), "flags"),
+    "resampler": ("resample", (), "indices"),
+}
+_CHANGING = (
+    *("best_value", "iteration", "progress"),
+    *("trial_requested", "restart_requested", "has_converged"),
+)
+_FIXED = ("initial_size", "restarts", "variables", "budget", "rerankings")
+_OUTCOME = ("origins", "origin_values", "candidates", "values")
+
+
+class CompiledSteps:
+    """Call `link` once its `entries` are built, and `close` before Python touches any memory.
+
+    Between calls, the population and `now` are as the interpreted steps would have left them.
+    """
+
+    def __init__(self, operators: Operators, population: Population, now: Iteration) -> None:
+        self._operators, self._population, self._now = operators, population, now
+        size, dim = self.shape = population.swarm.shape
+        rows, self.box = population.active.rows, operators.box
+        self._all = Record(forms.Window, {"start": 0, "count": size}, ("count",))
+        window = {"start": rows.start, "count": rows.stop - rows.start}
+        self._shown = shown = Record(forms.Window, window, ("start", "count"))
+        self._status = self._of_status(population.status)
+        whole = self._of_swarm(self._all, ITSELF)
+        view = self._of_swarm(shown, whole)
+
+        self._outcome = [np.empty((size, dim)[: 2 - k % 2]) for k in range(4)]
+        if now.outcome is not None:
+            self._outcome = [getattr(now.outcome, name).copy() for name in _OUTCOME]
+        outcomes = {"outcome": self._of_outcome(self._all), "shown": self._of_outcome(shown)}
+        turn = {"stage": now.stage, "row": now.row}
+        self._turn = Record(forms.Turn, turn | outcomes, tuple(turn), now)
+
+        self._calls: list[tuple[str | int, Entry]] = []
+        self._memories: list[Record] = []
+        self._slots = self._of_slots(view, whole, outcomes["outcome"])
+        self.ancestors: Indices = np.empty(0, np.int64)
+        self.has_grown = False
+        """Whether the resampler has chosen `ancestors`, which are more than the arrays can hold."""
+        fields = {"has_grown": False, "ancestors": self.ancestors, "columns": self._columns()}
+        fields |= {"swarm": whole, "active": view, "all": self._all, "shown": shown}
+        fields |= {"status": self._status, "everyone": population.everyone}
+        assignable = "has_grown", "ancestors"
+        self._particles = OwningRecord(free, forms.Particles, fields, assignable)
+
+        self._proposed, self._fitness = np.empty((size, dim)), np.empty(size)
+        self._decoded, self._is_encoded = self._proposed, "encoding" in operators.slots
+        if self._is_encoded:
+            self._decoded = np.empty((size, population.status.variables))
+        buffers = {"proposed": self._proposed, "decoded": self._decoded, "fitness": self._fitness}
+        fields = {"operators": self._slots, "population": self._particles, "now": self._turn}
+        self.record = Record(object, fields | {k: Rows(it, shown) for k, it in buffers.items()})
+        layout = self.record.layout
+        self.proposing = entry(forms.propose_batch, (layout, FLOAT), "number", 1, False)
+        self.updating = entry(forms.update_batch, (layout,), "number", 4, False)
+        self.entries = [self.proposing, self.updating, *(it for _, it in self._calls)]
+
+    @staticmethod
+    def _of_status(status: Status) -> Record:
+        fields = {name: getattr(status, name) for name in (*_CHANGING, *_FIXED)}
+        fields |= {"best_value": float(status.best_value), "progress": float(status.progress)}
+        return Record(Status, fields, _CHANGING, status)
+
+    def _of_swarm(self, window: Record, whole: Any) -> Record:
+        swarm, arrays = self._population.swarm, self._population.arrays
+        fields: dict[str, Any] = {name: Rows(it, window) for name, it in arrays.items()}
+        for name in ("best", "lower", "upper", "free", "integers", "choices"):
+            fields[name] = getattr(swarm, name)
+        fields |= {"whole": whole, "_status": self._status, "_window": window}
+        fields |= {"_shown": self._shown, "projections": None, "equalities": None}
+        return Record(forms.SwarmView, fields | {"_is_shared": None}, ("v",))
+
+    def _of_outcome(self, window: Record) -> Record:
+        fields = {name: Rows(it, window) for name, it in zip(_OUTCOME, self._outcome, strict=True)}
+        return Record(Outcome, {**fields, "_is_shared": None})
+
+    def _of_slots(self, view: Record, whole: Record, outcome: Record) -> Record:
+        operators, learners = self._operators, []
+        fields: dict[str, Any] = dict.fromkeys([*_ROLES, "survival", "ignoring"], 0)
+        fields |= {f"of_{name}": (0, 0, 0) for name in _ROLES}
+        self._kept = kept = []
+        for name, (part, _, state) in operators.slots.items():
+            if name not in _ROLES and not learns(part):
+                continue
+            own = of_operator(part), of_memory(part, state.memory, self._shown, free)
+            rng = of_generator(state.rng)
+            operator, memory, kinds = own[0].layout, own[1].layout, (own[1].layout, rng.layout)
+            self._memories.append(own[1])
+            kept.append((own, rng))
+            if learns(part):
+                kept.append(learner := _learner(part, *own, None))
+                arguments = learner.layout, whole.layout, outcome.layout, rng.layout
+                self._calls.append((len(learners), entry(forms.teach, arguments, "number")))
+                learners.append((0, learner.address, rng.address))
+            if name not in _ROLES:
+                continue
+            fields[f"of_{name}"] = own[0].address, own[1].address, rng.address
+            method, given, result = _ROLES[name]
+            swarm = whole if name == "resampler" else view
+            if name == "acceptance" and operators.selects_survivors:
+                arguments = operator, whole.layout, outcome.layout, *kinds
+                self._calls.append(("survival", _entry(part, "survivors", arguments, "indices")))
+            if name == "estimator" and operators.ignores_inputs:
+                arguments = operator, memory
+                self._calls.append(
+                    ("ignoring", _entry(part, "_ignores_inputs", arguments, "number"))
+                )
+            arguments = operator, swarm.layout, *given, *kinds
+            self._calls.append((name, _entry(part, method, arguments, result)))
+        for name in ("asynchronous", "needs_outcome", "selects_survivors", "reads_outputs", "box"):
+            fields[name] = getattr(operators, name)
+        fields["learners"] = np.array(learners, np.int64).reshape(-1, 3)
+        return Record(forms.Slots, fields)
+
+    def _columns(self) -> Indices:
+        population, slots = self._population, self._operators.slots.values()
+        memories = (inner for _, _, own in slots for inner in nested(own.memory))
+        arrays = [it for memory in memories for it in memory._particles.values()]
+        arrays += population.arrays.values()
+        if population.evaluated is not None:
+            arrays.append(population.evaluated)
+        self._kept.append(arrays)
+        return np.array([(address_of(it), it.nbytes // len(it)) for it in arrays], np.int64)
+
+    def link(self) -> None:
+        for place, it in self._calls:
+            if isinstance(place, str):
+                self._slots[place] = it.address
+            else:
+                self._slots.fields["learners"][place, 0] = it.address
+
+    def propose(self) -> Floats:
+        """The next batch, decoded. Its positions are then in `now.proposed`."""
+        try:
+            self.proposing.call(self.record.address, self._population.status.progress)
+        except Exception as error:
+            raise self.explained(error) from error.__cause__
+        self.pull()
+        return self.batch()
+
+    def batch(self) -> Floats:
+        """What has been proposed last."""
+        start, count = self._shown.words
+        rows = slice(start, start + count)
+        if self._population.evaluated is not None and self._operators.asynchronous:
+            self._population.show(start)
+        self._now.proposed = self._proposed[rows].copy()
+        return self._decoded[rows].copy() if self._is_encoded else self._now.proposed
+
+    def update(self, proposed: Floats, fitness: Floats) -> bool:
+        start, count = self._shown.words
+        self._proposed[start : start + count] = proposed
+        self._fitness[start : start + count] = fitness
+        try:
+            ended = self.updating.call(self.record.address)
+        except Exception as error:
+            raise self.explained(error) from error.__cause__
+        self.pull()
+        return bool(ended)
+
+    def batches_to_come(self, compiler: Compiler) -> float:
+        return compiler.batches(self._population.swarm, self._operators.asynchronous)
+
+    @property
+    def batches_an_iteration(self) -> int:
+        return self._population.swarm.shape[0] if self._operators.asynchronous else 1
+
+    def explained(self, error: Exception) -> Exception:
+        return explaining(error, (part for part, _, _ in self._operators.slots.values()))
+
+    def pull(self) -> None:
+        """Bring the population and `now` up to date."""
+        self._turn.pull()
+        self._status.pull()
+        if (size := self._all.words[1]) != self._population.swarm.shape[0]:
+            self._population.cut(size)
+        if self._particles.words[0]:
+            self._particles.source = self
+            self._particles.pull()
+            self._particles.source = None
+
+    def close(self) -> None:
+        """Bring the operators' memory up to date too."""
+        operators, now, size = self._operators, self._now, self._population.swarm.shape[0]
+        for memory in self._memories:
+            memory.pull()
+        if size != self.shape[0]:
+            operators.follow(np.arange(size))
+        now.outcome = None
+        if now.row and operators.needs_outcome:
+            now.outcome = Outcome(*(column[:size] for column in self._outcome))
+        if self.has_grown:
+            operators.follow(self._population.select(self.ancestors))
+
+
+def _entry(operator: Operator, name: str, kinds: tuple[Any, ...], result: str) -> Entry:
+    method = getattr(type(operator), name)
+    if not is_ours(method):
+        method = crossings.METHODS[name]
+    elif name == "accept" and method.__qualname__.startswith(("Always.", "Survival.")):
+        method = crossings.accept_all
+    return entry(method, kinds, result)
+
+
+def _learner(part: Operator, operator: Record, memory: Record, following: Record | None) -> Record:
+    """A node of the tree that `forms.teach` walks."""
+    inner = None
+    for name, within in reversed(part.parts().items()):
+        if learns(within):
+            inner = _learner(within, operator.fields[name], memory.fields[name], inner)
+    fields = {"operator": operator, "memory": memory, "inner": inner, "next": following}
+    fields["watched"] = inner if "_skips" in memory.fields else None
+    return Record(
+        object, {**fields, "skippable": memory if "_skippable" in memory.fields else None}
+    )

@@ -1,0 +1,98 @@
+"""When a swarm passes from the interpreted loop to the compiled one."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from kalmanswarm._compiling.entries import CompileError, Compiler, Entry
+from kalmanswarm._compiling.objects import is_users, obstacle, within
+from kalmanswarm._solvers.population.guards import learns
+from kalmanswarm._solvers.population.hooks import has_probe
+from kalmanswarm._solvers.population.operators import Operators
+from kalmanswarm._solvers.population.population import Population
+from kalmanswarm._solvers.population.steps import Iteration
+from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.operators import WrongResult
+
+if TYPE_CHECKING:
+    from kalmanswarm._solvers.population.compiled import CompiledSteps
+
+NEVER = sys.maxsize
+_PATIENCE = 16  # batches, which take about as long as the way there and back
+_MOST_REMEMBERED = 1000
+_entries: dict[Algorithm, list[Entry]] = {}
+
+
+class Switch:
+    """The solver counts `wait` down with each interpreted batch, and below 0 calls `attempt`.
+
+    Built-in operators give the same bits in both loops, so the moment does not matter. A user's
+    might not, so an algorithm with one is compiled from its first iteration, or never.
+    """
+
+    def __init__(self, algorithm: Algorithm, operators: Operators, compiler: Compiler) -> None:
+        self._algorithm, self._operators, self._compiler = algorithm, operators, compiler
+        self.is_forced = False
+        self.wait = self._waited = NEVER if compiler.jit is False else 0
+        if compiler.jit is not False and operators.holds_users:
+            self.is_forced = any(map(is_users, self._compiled_parts()))
+        self.is_forced |= bool(compiler.jit)
+
+    def _compiled_parts(self) -> list[Any]:
+        slots = self._operators.slots.items()
+        used = (
+            it for name, (it, _, _) in slots if name != "initialiser" or learns(it) or has_probe(it)
+        )
+        return [part for operator in used for part in within(operator)]
+
+    def obstacle(self) -> str | None:
+        if self._operators.equalities:
+            rule = self._operators.equalities[0]
+            return (
+                f"its rule for equalities, {type(rule).__name__}, runs only in the interpreted loop"
+            )
+        found = filter(None, map(obstacle, self._compiled_parts()))
+        return next(found, None) or self._compiler.obstacle()
+
+    def pause(self) -> None:
+        """The swarm is back in the interpreted loop, or is a new one."""
+        if self.wait != NEVER:
+            self.wait = self._waited = 0 if self.is_forced else _PATIENCE
+
+    def attempt(
+        self, population: Population, now: Iteration, runs: int = 1
+    ) -> "CompiledSteps | None":
+        """The compiled steps, if they are ready. With `runs`, so many like this one are to come."""
+        compiler, done = self._compiler, self._waited
+        to_come = runs * compiler.batches(population.swarm, self._algorithm.asynchronous)
+        self.wait = self._waited = max(2 * done, 2 * _PATIENCE)
+        if not self.is_forced:
+            if not compiler.may_pay(done, to_come):
+                return None
+            known = None if self._operators.holds_users else _entries.get(self._algorithm)
+            if known and not compiler.pays(known, done, to_come):
+                return None
+            done *= not known
+        if self.obstacle():
+            self.wait = NEVER
+            return None
+        with compiler.falling_back():
+            from kalmanswarm._solvers.population.compiled import CompiledSteps
+
+            steps = CompiledSteps(self._operators, population, now)
+            entries = steps.entries
+            if self.is_forced:
+                try:
+                    compiler.build(entries)
+                except WrongResult as error:
+                    raise CompileError(steps.explained(error)) from None
+            elif not all(it.address for it in entries):
+                if len(_entries) < _MOST_REMEMBERED and not self._operators.holds_users:
+                    _entries[self._algorithm] = entries
+                if compiler.pays(entries, done, to_come):
+                    compiler.wanted += entries
+                    self.wait = self._waited = 0
+                return None
+            steps.link()
+            compiler.is_in_use = True
+            return steps
+        return None
