@@ -35,11 +35,24 @@ class Driver:
         self._interrupted = self._is_holding = False
         self._has_callback = any(isinstance(it, Callback) for it in watchers)
         self._batches = self._looked_at = 0
+        is_plain = run.is_bare and evaluator.reader.is_plain and run.space.is_plain
+        self._may_feed = is_plain and evaluator.can_feed
         settings, budget = run.settings, run.state.budget
         run.compiler.seconds_left = lambda: budget.seconds_left
         if settings.target is None and not settings.patience and not self._has_callback:
             run.compiler.ahead = budget.ahead
         evaluator.begin(run.state.seed, run.state.budget)
+
+    def compile_for(self, runs: int) -> None:
+        """In place of `drive`: compile what pays, if `runs` runs like this one are to come."""
+        run = self._run
+        run.compiler.ahead = run.state.budget.ahead
+        for steps in run.search.compile(runs):
+            if self._may_feed:
+                from kalmanswarm._run.compiled import CompiledLoop
+
+                batches = runs * steps.batches_to_come(run.compiler)
+                CompiledLoop(run, Plan(), steps, 1, batches).prepare(self._evaluator.built_in)
 
     def drive(self) -> Result:
         """The result. Ctrl-C ends the run; any other exception carries the result with it."""
@@ -65,8 +78,7 @@ class Driver:
         state, reader, evaluate = run.state, evaluator.reader, evaluator.evaluate
         constrained, is_fit = run.constraints is not None, run.settings.least_squares
         path = self._path if state.reason is None else None  # a finished run's file is only read
-        compiler, is_plain = run.compiler, run.search.context.space.is_plain
-        may_feed = evaluator.can_feed and run.is_bare and reader.is_plain and is_plain
+        compiler, may_feed = run.compiler, self._may_feed
         try:
             while state.reason is None and not self._interrupted:
                 if compiler.wanted:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import linecache
 import math
+import operator
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -93,8 +94,8 @@ def entry(
     return Entry(function, kinds, result, size, nogil)
 
 
-class CompileError(TypeError):
-    """numba cannot compile a user's operator."""
+class CompileError(TypeError, ValueError):
+    """What must be compiled cannot be."""
 
 
 def _explained(function: Any, line: int, report: str) -> str:
@@ -148,7 +149,7 @@ class Compiler:
         iterations = min(iterations, evaluations / size)
         return 0 if iterations == math.inf else iterations * (size if asynchronous else 1)
 
-    def may_pay(self, done: int, to_come: float) -> bool:
+    def may_pay(self, done: float, to_come: float) -> bool:
         """False until the process could gain as much as it takes to find out, and to load a loop."""
         Compiler.lost_seconds += done * SAVED_SECONDS
         if Compiler.lost_seconds + to_come * SAVED_SECONDS > _FIRST_LOOK_SECONDS:
@@ -158,17 +159,18 @@ class Compiler:
     def pays(self, entries: Sequence[Entry], done: float, to_come: float) -> bool:
         """Whether to make the missing ones, after `done` more batches in the interpreted loop.
 
-        It pays once the time that is lost without them, so far and for certain, is half of what
-        making them takes: a later run gets them for nothing.
+        What an entry gains is the time lost without it so far, and that which is sure to be. Each
+        must gain what it costs, and one of them, which many algorithms may share, what all cost.
         """
         missing = [it for it in entries if not it.address]
         for it in missing:
             it.lost_seconds += done * SAVED_SECONDS
-        gain = min((it.lost_seconds for it in missing), default=0) + to_come * SAVED_SECONDS
-        if 2 * gain < len(missing) * _LOAD_SECONDS:
+        gains = [it.lost_seconds + to_come * SAVED_SECONDS for it in missing]
+        if min(gains, default=math.inf) < _LOAD_SECONDS:
             return False
-        seconds = sum(it.seconds() for it in missing)
-        return seconds <= min(2 * gain, self.seconds_left() / 10)
+        costs = [it.seconds() for it in missing]
+        most = min(max(gains, default=0), self.seconds_left() / 10)
+        return sum(costs) <= most and all(map(operator.ge, gains, costs))
 
     def build_wanted(self) -> None:
         wanted, self.wanted = self.wanted, []
@@ -190,7 +192,7 @@ class Compiler:
             cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
             trouble = f"numba {numba.__version__} cannot make the compiled loop ({cause})"
             if self.jit:
-                raise RuntimeError(f"jit=True, but {trouble}: leave jit out") from error
+                raise CompileError(f"jit=True, but {trouble}: leave jit out") from error
             if not Compiler.has_failed:
                 Compiler.has_failed = True
                 warn(f"{trouble}, so runs use the slower, interpreted one: try another version")

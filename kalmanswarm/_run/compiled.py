@@ -33,7 +33,7 @@ class CompiledLoop:
     """
 
     def __init__(
-        self, run: Run, plan: Plan, steps: CompiledSteps, iterations: int, since: int
+        self, run: Run, plan: Plan, steps: CompiledSteps, iterations: int, since: float
     ) -> None:
         self._run, self._plan, self._steps, self._batches_since = run, plan, steps, since
         settings, state, context = run.settings, run.state, run.search.context

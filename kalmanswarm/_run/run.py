@@ -20,7 +20,7 @@ from kalmanswarm._run.final import final_phases
 from kalmanswarm._run.history import FINAL
 from kalmanswarm._run.phases import Phases, search_end
 from kalmanswarm._run.scoring import Scoring
-from kalmanswarm._run.search import Search
+from kalmanswarm._run.search import Search, must_compile
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState, first_state
 from kalmanswarm._run.stopping import reason_to_stop
@@ -58,7 +58,7 @@ class Run:
         self.phases = Phases(search, final, self._scoring, self.state)
         self.is_bare = self.constraints is None and not final
         """Whether an evaluation gives only a value, which only the solver is told."""
-        if search.must_compile():
+        if must_compile(settings.algorithm, settings.jit):
             elapsed = self.state.budget.elapsed()
             search.compile()
             self.state.budget.elapsed = Stopwatch(elapsed)

@@ -1,5 +1,8 @@
 """The solver of a run's search: the algorithm's own, inside the wrappers that the problem needs."""
 
+from typing import Any
+
+from kalmanswarm._compiling.entries import CompileError
 from kalmanswarm._compiling.objects import is_users, within
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.streams import MOVED_BOX
@@ -22,6 +25,12 @@ from kalmanswarm.swarm import Known
 def _reads_residuals(algorithm: Algorithm) -> bool:
     parts = (part for slot, part in algorithm.parts().items() if slot != "equalities")
     return any(it.reads_outputs for part in parts for it in inside(part))
+
+
+def must_compile(algorithm: Any, jit: bool | None) -> bool:
+    """Whether it may have to be compiled from the start. See `Switch`."""
+    slots = (it for _, leaf in leaves(algorithm) for it in leaf.parts().values())
+    return jit or (jit is None and any(is_users(it) for part in slots for it in within(part)))
 
 
 class Search:
@@ -87,26 +96,26 @@ class Search:
             self._run.history.nfev_by_member = {STARTS: 0} | self._run.history.nfev_by_member
         self.solver.begin(budget, context.nothing, starts)
 
-    def compile(self, runs: int = 1) -> None:
-        """Make each member's compiled loop now, if it must have one or if `runs` runs would gain."""
-        context, budget = self.context, self._run.situation.budget
+    def compile(self, runs: int | None = None) -> list[Any]:
+        """Make each member's `CompiledSteps` now, if it must have them or `runs` runs would gain."""
+        context, compiler, made = self.context, self.context.compiler, []
         for name, algorithm in self._members.items():
             solver = PopulationSolver(algorithm, context, (), name)
-            if context.compiler.jit and (obstacle := solver.switch.obstacle()):
+            switch, state = solver.switch, solver.state
+            if compiler.jit and (obstacle := switch.obstacle()):
                 which = f"the member {name!r}" if name else "the algorithm"
-                raise ValueError(
+                raise CompileError(
                     f"jit=True, but {which} cannot be compiled: {obstacle}. Leave jit out, and "
                     "all that can be compiled will be where that pays"
                 )
-            if solver.switch.is_forced or runs > 1:
-                solver.begin(budget, context.nothing)
-                solver.switch.attempt(solver.state.population, solver.state.iteration, runs)
-        context.compiler.build_wanted()
-
-    def must_compile(self) -> bool:
-        slots = (it for leaf in self._members.values() for it in leaf.parts().values())
-        jit = self.context.compiler.jit
-        return jit or (jit is None and any(is_users(it) for part in slots for it in within(part)))
+            if switch.is_forced or runs is not None:
+                solver.begin(self._run.situation.budget, context.nothing)
+                steps = switch.attempt(state.population, state.iteration, runs)
+                if compiler.wanted:
+                    compiler.build_wanted()
+                    steps = switch.attempt(state.population, state.iteration, 0)
+                made += [steps] * (steps is not None)
+        return made
 
     def begin_again(self, known: Known, starts: Floats | None = None) -> None:
         """Begin a further search, with an algorithm that suits the run's present situation."""

@@ -59,12 +59,17 @@ class Switch:
             self.wait = self._waited = 0 if self.is_forced else _PATIENCE
 
     def attempt(
-        self, population: Population, now: Iteration, runs: int = 1
+        self, population: Population, now: Iteration, runs: int | None = None
     ) -> "CompiledSteps | None":
-        """The compiled steps, if they are ready. With `runs`, so many like this one are to come."""
-        compiler, done = self._compiler, self._waited
-        to_come = runs * compiler.batches(population.swarm, self._algorithm.asynchronous)
-        self.wait = self._waited = max(2 * done, 2 * _PATIENCE)
+        """The compiled steps, if they are ready. `runs` more like this one count as done already."""
+        compiler = self._compiler
+        done, to_come = (
+            self._waited,
+            compiler.batches(population.swarm, self._algorithm.asynchronous),
+        )
+        if runs is not None:
+            done, to_come = runs * to_come, 0
+        self.wait = self._waited = 2 * max(self._waited, _PATIENCE)
         if not self.is_forced:
             if not compiler.may_pay(done, to_come):
                 return None
@@ -73,6 +78,7 @@ class Switch:
                 return None
             done *= not known
         if self.obstacle():
+            self.is_forced = False
             self.wait = NEVER
             return None
         with compiler.falling_back():

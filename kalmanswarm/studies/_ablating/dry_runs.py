@@ -17,7 +17,7 @@ def dry_run(
     algorithm: Algorithm | Hybrid, bounds: ArrayLike, iterations: int, spread: float = 1.0
 ) -> Iterator[Floats]:
     """Each batch that the algorithm asks for. Its values are random, from 0 to `spread`."""
-    optimizer = Optimizer(bounds, algorithm, max_iter=iterations, seed=0)
+    optimizer = Optimizer(bounds, algorithm, max_iter=iterations, seed=0, jit=False)
     rng = np.random.default_rng(0)
     while not optimizer.done:
         yield (points := optimizer.ask())

@@ -41,6 +41,7 @@ def ablate(
     n_jobs: int | None = None,
     progress: bool | None = None,
     verify: bool = True,
+    jit: bool | None = None,
 ) -> Ablation:
     """Find out which parts of an algorithm matter, by an ablation study.
 
@@ -82,6 +83,7 @@ def ablate(
         n_jobs: The number of worker processes, as for `Study.run`.
         progress: Whether to show a progress bar, as for `Study.run`.
         verify: Whether to check your objective functions on resuming, as for `Study.run`.
+        jit: Whether runs use the compiled loop, as for `Study`.
 
     Examples:
         >>> import kalmanswarm as ks
@@ -99,7 +101,7 @@ def ablate(
     tried: Variants = {}
 
     def study_of(variants: Variants) -> Study:
-        limits: dict[str, Any] = {"max_evals": max_evals, "max_iter": max_iter}
+        limits: dict[str, Any] = {"max_evals": max_evals, "max_iter": max_iter, "jit": jit}
         return _VariantStudy(
             variants, problems, runs=runs, tolerance=tolerance, seed=seed, **limits
         )

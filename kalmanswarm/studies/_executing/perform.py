@@ -1,6 +1,7 @@
 """One run of a study, as a worker performs it."""
 
 import hashlib
+import math
 import sys
 import time
 import traceback
@@ -13,12 +14,15 @@ from kalmanswarm._api.callbacks import Callback, Watcher
 from kalmanswarm._api.driver import PARTIAL_RESULT_NOTE, Driver
 from kalmanswarm._api.interrupts import is_interrupt
 from kalmanswarm._api.minimize import evaluator_for
+from kalmanswarm._compiling.entries import CompileError
+from kalmanswarm._evaluation.evaluators import Evaluator
 from kalmanswarm._evaluation.values import one_value
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._problem.declaration import Variables, read_variables
 from kalmanswarm._problem.space import Space
 from kalmanswarm._run.final.race import mean_and_error
 from kalmanswarm._run.run import Run
+from kalmanswarm._run.search import must_compile
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._version import __version__
 from kalmanswarm.algorithm import Algorithm
@@ -37,6 +41,7 @@ from kalmanswarm.studies._storing.records import (
     pack_curve,
 )
 
+_FEWEST_EVALUATIONS = 50_000  # in all, for which any compile could pay
 _SCORING = 100  # evaluations, of the point that a baseline recommends under noise
 
 
@@ -65,6 +70,7 @@ class Job(NamedTuple):
     run: int
     notes_probes: bool
     free_repeats: bool
+    jit: bool | None
 
     @property
     def seed(self) -> int:
@@ -76,7 +82,7 @@ class Job(NamedTuple):
 
 def perform(job: Job) -> tuple[Record, list[Probe]]:
     """Do the run. An exception makes a failed record; Ctrl-C passes."""
-    name, algorithm, problem, protocol, run, notes_probes, free_repeats = job
+    name, algorithm, problem, protocol, run, notes_probes, *_ = job
     recorder = RecordingObjective(problem) if notes_probes else None
     if recorder is not None:
         problem = attrs.evolve(problem, function=recorder)
@@ -91,7 +97,7 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
             if isinstance(algorithm, Baseline):
                 outcome = _run_baseline(algorithm, problem, protocol, seed)
             else:
-                outcome = _run_algorithm(algorithm, problem, protocol, seed, free_repeats)
+                outcome = _run_algorithm(job._replace(problem=problem) if recorder else job, seed)
         except Exception as error:
             if is_interrupt(error, handling):
                 raise KeyboardInterrupt from None
@@ -103,24 +109,45 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
         return record, [] if recorder is None or record.failure else recorder.probes()
 
 
-def _run_algorithm(
-    algorithm: Algorithm | Hybrid,
-    problem: StudyProblem,
-    protocol: Protocol,
-    seed: int,
-    free_repeats: bool,
-) -> dict[str, Any]:
+def _prepared(job: Job, seed: int) -> tuple[Run, Evaluator]:
+    problem, protocol = job.problem, job.protocol
+    given = {"algorithm": job.algorithm, "target": protocol.target(problem), "seed": seed}
+    given |= {"max_evals": protocol.max_evals, "max_iter": protocol.max_iter, "jit": job.jit}
+    settings = Settings.read(given | problem.domain() | problem.options())
+    run = Run(attrs.evolve(settings, free_repeats=True) if job.free_repeats else settings)
+    return run, evaluator_for(problem.objective(), problem.args, problem.vectorized, 1, run)
+
+
+def compile_ahead(counted: list[tuple[Job, int]]) -> None:
+    """Compile what pays for so many runs of each job, so that workers find it in the cache."""
+    ours = [(job, runs) for job, runs in counted if not isinstance(job.algorithm, Baseline)]
+    evaluations = sum(runs * (job.protocol.max_evals or math.inf) for job, runs in ours)
+    if evaluations < _FEWEST_EVALUATIONS:  # an algorithm that must be compiled still says so now
+        ours = [(job, 0) for job in {job.name: job for job, _ in ours}.values()]
+    has_compiled = False
+    # What the first jobs need may pay only once the later ones have shared in the loop's cost.
+    for is_first_pass in (True, False):
+        for job, runs in ours if is_first_pass or has_compiled else ():
+            try:
+                if runs or must_compile(job.algorithm, job.jit):
+                    run, evaluator = _prepared(job, job.seed)
+                    Driver(run, evaluator, [], None).compile_for(runs if is_first_pass else 0)
+                    has_compiled |= run.compiler.has_compiled and not job.jit
+            except CompileError:
+                raise
+            except Exception:  # its runs will fail alike, and say why
+                continue
+
+
+def _run_algorithm(job: Job, seed: int) -> dict[str, Any]:
+    algorithm, problem = job.algorithm, job.problem
     feasible_at: list[int] = []
 
     def note_feasibility(state: State) -> None:
         if not feasible_at and not state.violation:
             feasible_at.append(state.nfev)
 
-    limits = {"max_evals": protocol.max_evals, "max_iter": protocol.max_iter}
-    given = {"algorithm": algorithm, "target": protocol.target(problem), "seed": seed}
-    settings = Settings.read(given | limits | problem.domain() | problem.options())
-    run = Run(attrs.evolve(settings, free_repeats=True) if free_repeats else settings)
-    evaluator = evaluator_for(problem.objective(), problem.args, problem.vectorized, 1, run)
+    run, evaluator = _prepared(job, seed)
     watchers: list[Watcher] = (
         [] if problem.constraints is None else [Callback(note_feasibility, run)]
     )

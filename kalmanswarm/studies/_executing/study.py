@@ -1,18 +1,20 @@
 """Algorithms × problems × runs."""
 
+import collections
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from kalmanswarm._util.checks import warn
+from kalmanswarm._util.checks import flag, warn
 from kalmanswarm._util.describe import Description
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, Situation
 from kalmanswarm.studies._executing import arguments, dispatch, resume
 from kalmanswarm.studies._executing.baseline import Baseline
-from kalmanswarm.studies._executing.perform import Job
+from kalmanswarm.studies._executing.perform import Job, compile_ahead
 from kalmanswarm.studies._executing.problems import study_problems
 from kalmanswarm.studies._storing.records import Contents, Record, RunKey, spared_runs
 from kalmanswarm.studies._storing.store import PathLike, Store, open_store
@@ -54,6 +56,8 @@ class Study:
             problem's `optimal_value`, is this small. That error then counts as 0. The CEC and BBOB
             benchmarks use 1e-8.
         seed: The seed from which the seed of each run is derived.
+        jit: Whether runs use the compiled loop, as for `minimize`. By default, what pays over the
+            whole study is compiled before the first run. It does not affect the results.
 
     Examples:
         >>> import kalmanswarm as ks
@@ -75,7 +79,9 @@ class Study:
         max_iter: int | None = None,
         tolerance: float | None = None,
         seed: int = 0,
+        jit: bool | None = None,
     ) -> None:
+        self._jit = None if jit is None else flag("jit", jit)
         self._algorithms = arguments.named_algorithms(algorithms)
         self._problems = study_problems(problems)
         self._runs = arguments.checked_runs(runs, len(self._algorithms), len(self._problems))
@@ -195,19 +201,16 @@ class Study:
         """Do any runs, and put each in the store and in `done` as it finishes."""
         if not missing:
             return
+
+        def job(name: str, on: str, run: int) -> Job:
+            given = self._algorithms[name], self._problems[on], self._protocols[on]
+            return Job(name, *given, run, on in unprobed, self._free_repeats, self._jit)
+
+        if self._jit is not False:
+            counts = collections.Counter(key[:2] for key in missing)
+            compile_ahead([(job(*pair, 0), runs) for pair, runs in counts.items()])
         # Lazily, so that runs stop noting probes once their problem has some.
-        jobs = (
-            Job(
-                name,
-                self._algorithms[name],
-                self._problems[on],
-                self._protocols[on],
-                run,
-                on in unprobed,
-                self._free_repeats,
-            )
-            for name, on, run in missing
-        )
+        jobs = itertools.starmap(job, missing)
         with dispatch.performing(jobs, n_jobs) as finished:
             for record, probes in finished:
                 if store is not None:

@@ -41,6 +41,7 @@ def tune(
     n_jobs: int | None = None,
     progress: bool | None = None,
     verify: bool = True,
+    jit: bool | None = None,
 ) -> Tuning:
     """Search for the operators and settings that do best on your problems.
 
@@ -76,6 +77,7 @@ def tune(
         n_jobs: The number of worker processes, as for `Study.run`. It does not affect the result.
         progress: Whether to show a progress bar, as for `Study.run`.
         verify: Whether to check your objective functions on resuming, as for `Study.run`.
+        jit: Whether runs use the compiled loop, as for `Study`.
 
     Examples:
         >>> import kalmanswarm as ks
@@ -96,7 +98,13 @@ def tune(
         )
     space = FactorSpace(start, default_factors(start) if factors is None else factors)
     runner = Runner(
-        start, everything, max_evals=max_evals, max_iter=max_iter, tolerance=tolerance, seed=seed
+        start,
+        everything,
+        max_evals=max_evals,
+        max_iter=max_iter,
+        tolerance=tolerance,
+        seed=seed,
+        jit=jit,
     )
     maximised = [name for name in seen if everything[name].maximize]
     board = Scoreboard({it: everything[it].optimal_value for it in seen}, tolerance, maximised)
