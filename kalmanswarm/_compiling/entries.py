@@ -80,7 +80,7 @@ class Entry:
             try:
                 code = low.compile_entry(self._function, self._kinds, self._result, **options)
             except low.UsersCodeError as error:
-                raise CompileError(_explained(*error.args)) from None
+                raise CompileError(_explained(error.operator, *error.args)) from None
             with contextlib.suppress(Exception):
                 jit.write_cached(self._path, low.reduced(code))
         self._code, self.call, self.address = code, code.entry_point, low.address_of(code)
@@ -98,14 +98,15 @@ class CompileError(TypeError, ValueError):
     """What must be compiled cannot be."""
 
 
-def _explained(function: Any, line: int, report: str) -> str:
+def _explained(owner: str, function: Any, line: int, report: str) -> str:
     file = function.__code__.co_filename
     source = linecache.getline(file, line, function.__globals__).strip()
     # numba's report has the cause first, and then the candidates that it tried and its own steps.
     report = re.sub(r"Failed in \w+ mode pipeline.*", "", report)
     cause = re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report.strip())[0]
     return (
-        f"{function.__qualname__} cannot be compiled, at line {line} of {file}:\n    {source}\n"
+        f"{owner} cannot be compiled. In {function.__name__}, at line {line} of {file}:\n"
+        f"    {source}\n"
         f"{' '.join(cause.split())}\n{_WAY_OUT}"
     )
 

@@ -515,6 +515,9 @@ class _Pipeline(compiler.CompilerBase):
 class UsersCodeError(Exception):
     """Its arguments are a user's function, the line that numba could not compile, and why."""
 
+    operator = ""
+    """The name of the class that has that function, or calls it."""
+
 
 _methods: dict[tuple[Any, ...], Any] = {}
 _failures: list[Exception] = []
@@ -540,6 +543,9 @@ def _method(function: Any, kinds: tuple[Any, ...]) -> Any:
                 _failures.append(
                     UsersCodeError(function, int(line[1]) if line else code.co_firstlineno, text)
                 )
+            if not is_ours(function) and kinds and isinstance(kinds[0], RecordType):
+                failure = vars(_failures[0])
+                failure.setdefault("operator", kinds[0].layout.cls.__name__)
             raise
     return _methods[function, kinds]
 

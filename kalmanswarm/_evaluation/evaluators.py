@@ -118,6 +118,7 @@ class PointByPoint(Evaluator):
 
     def feed(self, loop: Loop) -> None:
         fun, args, resume, address = self.fun, self.args, loop.resuming.call, loop.address
+        self._stride = 1  # the objective may be slower by the time that `evaluate` is next called
         points, values, done = list(loop.points), loop.values.data, loop.done.data
         while stop := resume(address):
             i = done[0]
@@ -158,6 +159,7 @@ class Compiled(PointByPoint):
         return values
 
     def feed(self, loop: Loop) -> None:
+        self._stride = 1
         given = loop.points, loop.values, loop.done, 0, loop.resuming.address, loop.address
         self._compiled_loop(*given, self.args)
 
