@@ -1,5 +1,6 @@
 """An algorithm is a value: a size, and an operator in each slot."""
 
+import functools
 from typing import Any, Self
 
 import attrs
@@ -85,6 +86,11 @@ class Algorithm:
     equalities: EqualityRule = setting(
         instance, EqualityRule, default=Relax(ProjectCurved(ProjectLinear()))
     )
+
+    @functools.cached_property
+    def _memo(self) -> dict[str, Any]:
+        """What the engine has worked out about it, which later runs need not work out again."""
+        return {}
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)

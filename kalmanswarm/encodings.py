@@ -107,7 +107,7 @@ class FlipByDistance(Encoding):
         if swarm.best_value == math.inf:  # there is no best position yet
             _signs(bits, candidates)
         else:
-            source = swarm.best.reshape(1, swarm.shape[1]) if self.from_best else swarm.x
+            source = swarm._best_row if self.from_best else swarm.x
             draws = rng.uniforms(swarm.shape)
             _flip_by_distance(bits, candidates, swarm.best, source.view(np.int64), draws)
         _carry(candidates, digits, bits, self.reach)

@@ -72,6 +72,7 @@ class Swarm:
     upper: Floats
     shape: tuple[int, int]
     rows: slice
+    _best_row: Floats
     _status: Status
     _whole: "Swarm | None"
 
@@ -85,7 +86,7 @@ class Swarm:
         shape = arrays["x"].shape
         self.__dict__.update(arrays, shape=shape, rows=slice(start, start + shape[0]))
         self.__dict__.update(best=status.best, lower=status.lower, upper=status.upper)
-        self.__dict__.update(_status=status, _whole=whole)
+        self.__dict__.update(_status=status, _whole=whole, _best_row=status.best[None])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name != "v":

@@ -154,7 +154,7 @@ def _refuse(topology: Topology, rows: int, size: int) -> None:
 
 
 def _global_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
-    return swarm.best.reshape(1, swarm.shape[1])
+    return swarm._best_row
 
 
 def _local_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
@@ -168,7 +168,7 @@ def _local_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -
 @compiled_as(lambda topology, *_: _global_best if topology is Star else _local_best)
 def neighbourhood_best(topology: Topology, swarm: Swarm, memory: Memory, rng: Random) -> Floats:
     """The position that each particle follows: a row each, or a single row for all."""
-    return swarm.best[None] if type(topology) is Star else _local_best(topology, swarm, memory, rng)
+    return (_global_best if type(topology) is Star else _local_best)(topology, swarm, memory, rng)
 
 
 @kernel

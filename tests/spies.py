@@ -58,6 +58,6 @@ def spy_on(kind, *methods, algorithm, fun=bowl, bounds=BOX, **options):
         return spy
 
     with mock.patch.multiple(kind, **{name: watched(name) for name in methods}), nothing_skipped():
-        ks.minimize(fun, bounds, algorithm, **{"max_iter": 8, "seed": 0} | options)
+        ks.minimize(fun, bounds, algorithm, **{"max_iter": 8, "seed": 0, "jit": False} | options)
     assert calls
     return calls

@@ -21,7 +21,7 @@ LAYERS = [
     "topologies likelihoods",
     "predictors measurements estimators boundaries acceptance resamplers initialisers encodings",
     "equalities",
-    "algorithm",
+    "algorithm _compiling",
     "hybrids",
     "_problem catalogue problems",
     "_solvers _evaluation",
@@ -59,9 +59,9 @@ def test_the_core_knows_only_the_interfaces_and_problems_only_numerics():
     helpers, seen = {"_util", "_numerics"}, {"outputs", "swarm"}
     interfaces = {"algorithm", "hybrids", "operators"}
     assert imports_of("_problem") == helpers | seen | {"variables"}
-    assert imports_of("_evaluation") == helpers | {"_problem"}
-    assert imports_of("_solvers") == helpers | seen | interfaces | {"_problem"}
-    below = {"_problem", "_evaluation", "_solvers", "result", "fit"}
+    assert imports_of("_evaluation") == helpers | {"_problem", "_compiling"}
+    assert imports_of("_solvers") == helpers | seen | interfaces | {"_problem", "_compiling"}
+    below = {"_compiling", "_problem", "_evaluation", "_solvers", "result", "fit"}
     assert imports_of("_run") == helpers | seen | interfaces | below
     assert imports_of("problems") == helpers
     assert not imports_of("catalogue") & {"_problem", "problems"}
@@ -99,7 +99,7 @@ def test_a_new_combination_compiles_nothing(tmp_path):
             return {(k.py_func.__qualname__, str(s)) for k in kernels for s in k.signatures}
 
         def run(algorithm, dim=3):
-            ks.minimize(lambda x: x @ x, [(-1, 2)] * dim, algorithm, max_iter=8, seed=0)
+            ks.minimize(lambda x: x @ x, [(-1, 2)] * dim, algorithm, max_iter=8, seed=0, jit=False)
 
         kinds = Dispatcher.__subclasses__()
         for operator in OPERATORS:

@@ -1,7 +1,7 @@
 """The short loop that feeds an objective's values to the engine, and loses none on the way out."""
 
+import _signal  # `signal` wraps each handler in an enum, which takes a tenth of a tiny run
 import contextlib
-import signal
 import sys
 import threading
 from collections.abc import Iterator
@@ -154,7 +154,7 @@ class Driver:
         """
         if (
             threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+            or _signal.getsignal(_signal.SIGINT) is not _signal.default_int_handler
         ):
             yield
             return
@@ -167,8 +167,8 @@ class Driver:
                 raise KeyboardInterrupt
 
         try:
-            signal.signal(signal.SIGINT, note)
+            _signal.signal(_signal.SIGINT, note)
             yield
         finally:
-            if signal.getsignal(signal.SIGINT) is note:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
+            if _signal.getsignal(_signal.SIGINT) is note:
+                _signal.signal(_signal.SIGINT, _signal.default_int_handler)

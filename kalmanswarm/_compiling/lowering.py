@@ -83,8 +83,10 @@ def _word(builder: Any, record: Any, place: int, as_type: Any = _WORD) -> Any:
     return builder.inttoptr(builder.add(record, _WORD(8 * place)), as_type.as_pointer())
 
 
-def _load(context: Any, builder: Any, record: Any, place: int, kind: Any) -> Any:
-    """The field at `place`, without a reference of its own."""
+def _load(
+    context: Any, builder: Any, record: Any, place: int, kind: Any, may_own: bool = False
+) -> Any:
+    """The field at `place`, without a reference of its own. Lent arrays need no counting of those."""
     result = type_of(kind)
     if isinstance(kind, str):
         pointer = _word(builder, record, place, context.get_data_type(result))
@@ -111,7 +113,7 @@ def _load(context: Any, builder: Any, record: Any, place: int, kind: Any) -> Any
         data = builder.add(data, builder.mul(start, strides[1]))
     array = context.make_array(result)(context, builder)
     data = builder.inttoptr(data, array.data.type)
-    is_lent = kind.by_rows or kind.is_locked
+    is_lent = kind.by_rows or not may_own
     meminfo = None if is_lent else builder.inttoptr(owner, array.meminfo.type)
     populate_array(array, data, shape, strides[1:], strides[-1], meminfo)
     return array._getvalue()
@@ -151,7 +153,9 @@ class _Attributes(templates.AttributeTemplate):
 def _get(context: Any, builder: Any, owner: RecordType, record: Any, name: str) -> Any:
     layout, member = owner.layout, _member(owner.layout, name)
     if name in layout.kinds and (kind := layout.kinds[name]) is not None:
-        value = _load(context, builder, record, layout.places[name], kind)
+        value = _load(
+            context, builder, record, layout.places[name], kind, name in layout.assignable
+        )
         if "_skips" in layout.kinds and isinstance(kind, Layout) and "_used" in kind.kinds:
             builder.store(
                 llvm.IntType(8)(1), _word(builder, value, kind.places["_used"], llvm.IntType(8))
@@ -237,7 +241,7 @@ def _assign(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _word(builder, record, place, context.get_data_type(held))
         context.pack_value(builder, held, context.cast(builder, new, value, held), pointer)
         return context.get_dummy_value()
-    old = _load(context, builder, record, place, kind)
+    old = _load(context, builder, record, place, kind, may_own=True)
     if kind.by_rows:
         context.compile_internal(builder, _overwrite, types.void(held, value), [old, new])
         return context.get_dummy_value()

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numba.extending import is_jitted
 
+from kalmanswarm._numerics.arrays import address_of
 from kalmanswarm._numerics.jit import digest
 
 FLOAT, INT, BOOL = "d", "q", "?7x"  # as `struct` writes them
@@ -115,13 +116,6 @@ class Layout:
 
 LAYOUTS: dict[str, Layout] = {}
 _layout = functools.cache(Layout)
-
-
-def address_of(values: np.ndarray) -> int:
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # type: ignore[arg-type]
-    except (TypeError, ValueError):  # it is empty or read-only
-        return values.ctypes.data
 
 
 class Record:

@@ -5,7 +5,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel
 
-_SEEDS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD1B54A32D192ED03)
+_STEP, _HALF, _TAG = np.uint64(0x9E3779B97F4A7C15), np.uint64(32), np.uint64(2**31 - 1)
 _FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _NEGATIVE_ZERO = np.uint64(1 << 63)
 
@@ -39,7 +39,7 @@ class PointIndex:
         """After `add_points`, keep the first `count` points, and take out the `undone` that follow."""
         self.count = count
         for number in reversed(range(count, count + undone)):
-            self.slots[_slot_of(self.slots, self.keys, number)] = -1
+            self.slots[_slot_of(self.slots, self.keys, number)[0]] = -1
 
 
 @lean_kernel
@@ -51,19 +51,28 @@ def _mixed(word: np.uint64) -> np.uint64:
 
 
 @lean_kernel
-def _slot_of(slots: np.ndarray, keys: np.ndarray, number: int) -> int:
-    """The slot that holds a key equal to `keys[number]`, or else the free one where it belongs."""
-    mask, first, second = len(slots) - 1, keys[number, 0], keys[number, 1]
-    slot = np.int64(first >> np.uint64(1)) & mask
-    while slots[slot] >= 0 and (keys[slots[slot], 0] != first or keys[slots[slot], 1] != second):
-        slot = (slot + 1) & mask
-    return int(slot)
+def _slot_of(slots: np.ndarray, keys: np.ndarray, number: int) -> tuple[int, int]:
+    """The slot that holds a key equal to `keys[number]`, or else the free one where it belongs.
+
+    A slot holds a key's number, and in its spare bits a tag from the key, which is returned too.
+    So a slot of another key can mostly be passed without fetching that key.
+    """
+    first, second, numbers = keys[number, 0], keys[number, 1], len(keys) - 1
+    slot, tag = np.int64(first >> _HALF) & (len(slots) - 1), np.int64(first & _TAG) & ~numbers
+    while slots[slot] >= 0:
+        if slots[slot] & ~numbers == tag:
+            other = slots[slot] & numbers
+            if keys[other, 0] == first and keys[other, 1] == second:
+                break
+        slot = (slot + 1) & (len(slots) - 1)
+    return int(slot), int(tag)
 
 
 @lean_kernel
 def _fill(slots: np.ndarray, keys: np.ndarray, count: int) -> None:
     for number in range(count):
-        slots[_slot_of(slots, keys, number)] = number
+        slot, tag = _slot_of(slots, keys, number)
+        slots[slot] = tag | number
 
 
 @lean_kernel
@@ -75,17 +84,23 @@ def add_points(
     numbers: Indices,
     new: Indices,
 ) -> int:
+    """Number the rows of `bits`, list in `new` those that were not known, and count them."""
+    for i in range(len(bits)):
+        first = second = salt = np.uint64(0)
+        for j in range(bits.shape[1]):  # sums of independent terms, which vectorise
+            salt += _STEP
+            word = _mixed((np.uint64(0) if bits[i, j] == _NEGATIVE_ZERO else bits[i, j]) + salt)
+            first, second = first + word, second + (word ^ salt) * (word >> _HALF)
+        keys[count + i, 0], keys[count + i, 1] = first, second
+        # A read that nothing waits for, so that the fetches of all the batch's slots overlap.
+        numbers[i] = slots[np.int64(first >> _HALF) & (len(slots) - 1)]
     added = 0
     for i in range(len(bits)):
-        first, second = _SEEDS
-        for j in range(bits.shape[1]):
-            word = np.uint64(0) if bits[i, j] == _NEGATIVE_ZERO else bits[i, j]
-            first, second = _mixed(first ^ word), _mixed(second + word)
         number = count + added
-        keys[number, 0], keys[number, 1] = first, second
-        slot = _slot_of(slots, keys, number)
+        keys[number, 0], keys[number, 1] = keys[count + i, 0], keys[count + i, 1]
+        slot, tag = _slot_of(slots, keys, number)
         if slots[slot] < 0:
-            slots[slot], new[added] = number, i
+            slots[slot], new[added] = tag | number, i
             added += 1
-        numbers[i] = slots[slot]
+        numbers[i] = slots[slot] & (len(keys) - 1)
     return added

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.arrays import Floats, address_of
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.vecmath import cos_turns, log, sin_turns
 
@@ -32,7 +32,7 @@ class Random(np.random.Generator):
         super().__init__(np.random.PCG64(seed))
         # On a cache line's edge, the state advances 1.6 times as fast.
         words = np.empty(4 * LANES + 8, dtype=np.uint64)
-        self._lanes = words[-words.__array_interface__["data"][0] % 64 // 8 :][: 4 * LANES]
+        self._lanes = words[-address_of(words) % 64 // 8 :][: 4 * LANES]
         # Words a, b and c of each lane, then its counter. Coming from PCG64, they need no warm-up.
         self._lanes[: 3 * LANES] = self.bit_generator.random_raw(3 * LANES)
         self._lanes[3 * LANES :] = 1

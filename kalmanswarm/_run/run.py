@@ -30,13 +30,15 @@ from kalmanswarm._solvers.solver import ITERATED, Context
 class Run:
     """Call `ask`, `check_constraints` and `tell` in turn, until `state.reason` says why to stop.
 
-    With `saved`, which `save` gave, it goes on from there.
+    With `saved`, which `save` gave, it goes on from there. `space` spares making that anew.
     """
 
-    def __init__(self, settings: Settings, saved: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, settings: Settings, saved: dict[str, Any] | None = None, space: Space | None = None
+    ) -> None:
         stored, encoding = saved and saved["state"], settings.algorithm.encoding
         declared = settings.bounds, settings.integrality, settings.x0, settings.scale
-        self.settings, self.space = settings, Space(*declared, settings.variables)
+        self.settings, self.space = settings, space or Space(*declared, settings.variables)
         space, self.constraints, equalities = self.space, None, None
         if settings.constraints:
             unshuffled, tolerance = copy.copy(space), settings.equality_tolerance

@@ -3,7 +3,6 @@
 from typing import Any
 
 from kalmanswarm._compiling.entries import CompileError
-from kalmanswarm._compiling.objects import is_users, within
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.streams import MOVED_BOX
 from kalmanswarm._problem.fitness import values_of
@@ -13,24 +12,25 @@ from kalmanswarm._solvers.caching import CachingSolver
 from kalmanswarm._solvers.expanding_box import ExpandingBox
 from kalmanswarm._solvers.free_repeats import FreeRepeats
 from kalmanswarm._solvers.hybrid import STARTS, solver_for
+from kalmanswarm._solvers.population.guards import traits_of
 from kalmanswarm._solvers.population.solver import PopulationSolver
 from kalmanswarm._solvers.solver import Context, Solver
 from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.hybrids._base import Hybrid, leaves, suited
-from kalmanswarm.operators import inside
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Known
 
 
 def _reads_residuals(algorithm: Algorithm) -> bool:
-    parts = (part for slot, part in algorithm.parts().items() if slot != "equalities")
-    return any(it.reads_outputs for part in parts for it in inside(part))
+    return any(
+        it.reads_outputs for slot, it in traits_of(algorithm).items() if slot != "equalities"
+    )
 
 
 def must_compile(algorithm: Any, jit: bool | None) -> bool:
     """Whether it may have to be compiled from the start. See `Switch`."""
-    slots = (it for _, leaf in leaves(algorithm) for it in leaf.parts().values())
-    return jit or (jit is None and any(is_users(it) for part in slots for it in within(part)))
+    slots = (it for _, leaf in leaves(algorithm) for it in traits_of(leaf).values())
+    return jit or (jit is None and any(it.has_users_code for it in slots))
 
 
 class Search:
@@ -62,8 +62,11 @@ class Search:
         # Outputs are kept if an operator reads them, or if one might in a later search.
         self.keeps_outputs = self._caches
         if settings.constraints or settings.least_squares:
-            parts = (it for leaf in members.values() for it in self.context.slots_of(leaf).values())
-            self.keeps_outputs |= any(it.reads_outputs for part in parts for it in inside(part))
+            slots = (it for leaf in members.values() for it in traits_of(leaf).items())
+            uses = self.context.uses
+            self.keeps_outputs |= any(
+                it.reads_outputs and uses(slot, it.operator) for slot, it in slots
+            )
         has_outputs = bool(settings.constraints or settings.least_squares)
         self.context.compiler.keeps_outputs = self.keeps_outputs and has_outputs
         self.not_reading: list[str] = []

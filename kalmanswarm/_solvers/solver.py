@@ -12,8 +12,7 @@ import numpy as np
 from kalmanswarm._compiling.entries import Compiler
 from kalmanswarm._numerics.arrays import Flags, Floats
 from kalmanswarm._problem.space import Space
-from kalmanswarm.algorithm import Algorithm
-from kalmanswarm.operators import Encoding, Operator, conform
+from kalmanswarm.operators import Encoding, conform
 from kalmanswarm.outputs import Equalities, Outputs
 from kalmanswarm.swarm import Known
 
@@ -66,12 +65,9 @@ class Context:
             return self.space.points_at(positions)
         return positions if self.space.is_plain else self.space.points(positions)
 
-    def slots_of(self, algorithm: Algorithm) -> dict[str, Operator]:
-        """The algorithm's operators, without a rule for equalities that has nothing to do here."""
-        slots = algorithm.parts()
-        if self.equalities is None or algorithm.equalities._is_neutral():
-            del slots["equalities"]
-        return slots
+    def uses(self, slot: str, operator: Any) -> bool:
+        """False for a rule for equalities that has nothing to do here."""
+        return slot != "equalities" or not (self.equalities is None or operator._is_neutral())
 
     @functools.cached_property
     def nothing(self) -> Known:

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._numerics.jit import lean_kernel
+from kalmanswarm._numerics.jit import kernel, lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
+from kalmanswarm._numerics.vecmath import cos_turns, sin_turns
 from kalmanswarm._util.checks import count, fits, instance, number, setting
 from kalmanswarm.operators import Estimator, conform
 from kalmanswarm.swarm import Memory, Outcome, Swarm
@@ -101,7 +102,7 @@ class SuccessGain(Estimator):
         _extend_history(memory, outcome)
 
 
-@lean_kernel
+@kernel
 def _step(
     out: Floats,
     x: Floats,
@@ -111,12 +112,17 @@ def _step(
     gains: Floats,
     lanes: np.ndarray,
 ) -> None:
+    # Each F comes from the inverse of Cauchy's distribution function, over the part above 0.
+    reaches, centres = np.full(len(history), -1.0), np.empty(len(x))
     for i in range(len(x)):
-        centre = history[int(uniform(lanes, 2 * i) * len(history))]
-        # The inverse of Cauchy's distribution function, over the part above 0.
-        reach = math.pi / 2 + math.atan(centre / _SPREAD)
-        angle = math.pi / 2 - uniform(lanes, 2 * i + 1) * reach
-        gain = gains[i] = min(centre + _SPREAD * math.tan(angle), 1.0)
+        entry = int(uniform(lanes, 2 * i) * len(history))
+        if reaches[entry] < 0:
+            reaches[entry] = 0.25 + math.atan(history[entry] / _SPREAD) / math.tau
+        centres[i], gains[i] = history[entry], uniform(lanes, 2 * i + 1) * reaches[entry]
+    for i in range(len(x)):
+        gains[i] = min(centres[i] + _SPREAD * cos_turns(gains[i]) / sin_turns(gains[i]), 1.0)
+    for i in range(len(x)):
+        gain = gains[i]
         for j in range(x.shape[1]):
             step = (prediction[i, j] - x[i, j]) + (observation[i, j] - x[i, j])
             out[i, j] = x[i, j] + gain * step

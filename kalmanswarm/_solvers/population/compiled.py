@@ -20,9 +20,8 @@ from kalmanswarm._compiling.records import (
     OwningRecord,
     Record,
     Rows,
-    address_of,
 )
-from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._numerics.arrays import Floats, Indices, address_of
 from kalmanswarm._solvers.population import compiled_forms as forms
 from kalmanswarm._solvers.population.guards import learns
 from kalmanswarm._solvers.population.operators import Operators
@@ -107,7 +106,7 @@ class CompiledSteps:
     def _of_swarm(self, window: Record, whole: Any) -> Record:
         swarm, arrays = self._population.swarm, self._population.arrays
         fields: dict[str, Any] = {name: Rows(it, window) for name, it in arrays.items()}
-        for name in ("best", "lower", "upper", "free", "integers", "choices"):
+        for name in ("best", "lower", "upper", "_best_row", "free", "integers", "choices"):
             fields[name] = getattr(swarm, name)
         fields |= {"whole": whole, "_status": self._status, "_window": window}
         fields |= {"_shown": self._shown, "projections": None, "equalities": None}

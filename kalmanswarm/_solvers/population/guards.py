@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from kalmanswarm._compiling.objects import is_users
+from kalmanswarm._compiling.objects import is_users, within
 from kalmanswarm._util.checks import warn
+from kalmanswarm.algorithm import Algorithm
 from kalmanswarm.operators import Estimator, Measurement, Operator, Predictor, inside
 from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
@@ -25,9 +26,39 @@ def has_learn(operator: Operator) -> bool:
     return type(operator).learn is not Operator.learn
 
 
+def has_probe(operator: Operator) -> bool:
+    return type(operator).probe is not Operator.probe
+
+
 def learns(operator: Operator) -> bool:
     """Whether `operator`, or one inside it, has a `learn` of its own."""
     return any(map(has_learn, inside(operator)))
+
+
+class Traits(NamedTuple):
+    """The operator in a slot, and what holds for it or for anything inside it."""
+
+    operator: Operator
+    holds_users: bool
+    has_users_code: bool
+    """Unlike `holds_users`, this counts schedules."""
+    learns: bool
+    probes: bool
+    reads_outputs: bool
+
+
+def traits_of(algorithm: Algorithm) -> dict[str, Traits]:
+    if traits := algorithm._memo.get("traits"):
+        return traits
+    traits = {}
+    for name, part in algorithm.parts().items():
+        parts = list(inside(part))
+        tests = is_users, has_learn, has_probe, lambda it: it.reads_outputs
+        users, *others = (any(map(test, parts)) for test in tests)
+        traits[name] = Traits(part, users, any(map(is_users, within(part))), *others)
+    if not any(it.has_users_code for it in traits.values()):  # theirs may change between runs
+        algorithm._memo["traits"] = traits
+    return traits
 
 
 def guarded(operator: Operator, method: Callable[..., Any]) -> Callable[..., Any]:

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from kalmanswarm._numerics.random import Random
-from kalmanswarm._solvers.population.guards import WatchedMemory, guarded, learns, may_skip
+from kalmanswarm._solvers.population.guards import (
+    WatchedMemory,
+    guarded,
+    has_probe,
+    learns,
+    may_skip,
+)
 from kalmanswarm.operators import Operator
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 
@@ -32,10 +38,6 @@ def adopt(operator: Operator, swarm: Swarm, known: Known, memory: Memory, rng: R
             adopt(part, swarm, known, inner, rng)
     if type(operator).adopt is not Operator.adopt:
         guarded(operator, operator.adopt)(swarm, known, memory, rng)
-
-
-def has_probe(operator: Operator) -> bool:
-    return type(operator).probe is not Operator.probe
 
 
 def probers(operator: Operator, path: Path) -> Iterator[tuple[Path, Operator]]:

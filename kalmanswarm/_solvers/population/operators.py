@@ -7,15 +7,13 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from kalmanswarm._compiling import objects
-from kalmanswarm._compiling.objects import is_users
 from kalmanswarm._numerics.arrays import Flags, Floats, Indices
 from kalmanswarm._numerics.box import clip_inside
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.streams import SLOTS, stream
 from kalmanswarm._problem.fitness import outputs_of
 from kalmanswarm._solvers.population import hooks
-from kalmanswarm._solvers.population.guards import guarded, has_learn, holds_users
+from kalmanswarm._solvers.population.guards import guarded, traits_of
 from kalmanswarm._solvers.population.population import Population
 from kalmanswarm._solvers.solver import Context
 from kalmanswarm._util.checks import as_array
@@ -59,8 +57,8 @@ def new_slots(
         path = path[:-1]
     return {
         slot: SlotState(stream(context.seed, SLOTS.index(slot), *path))
-        for slot, part in context.slots_of(algorithm).items()
-        if type(part) is not _SKIPPED.get(slot)
+        for slot, it in traits_of(algorithm).items()
+        if type(it.operator) is not _SKIPPED.get(slot) and context.uses(slot, it.operator)
     }
 
 
@@ -80,7 +78,7 @@ def _test_for_ignored_inputs(algorithm: Algorithm) -> Callable[[Memory], bool] |
     estimator = algorithm.estimator
     if type(estimator)._ignores_inputs is Estimator._ignores_inputs:
         return None
-    if any(map(holds_users, algorithm.parts().values())):  # in any slot, one may read `swarm.v`
+    if any(it.holds_users for it in traits_of(algorithm).values()):  # one may read `swarm.v`
         return None
     has_effects = any(part._evaluates for part in inside(algorithm.predictor))
     return None if has_effects else estimator._ignores_inputs
@@ -101,23 +99,23 @@ class Operators:
         self.slots: dict[str, Slot] = {}
         self.learners: list[Slot] = []
         self.probers: dict[hooks.Path, Operator] = {}
-        self.reads_outputs = self.holds_users = False
+        self.reads_outputs = self.has_users_code = False
+        traits = traits_of(algorithm)
         for name, state in states.items():
-            part = getattr(algorithm, name)
-            within = list(inside(part))
-            self.holds_users |= any(map(is_users, objects.within(part)))
-            self.slots[name] = part, _method(name, part, not any(map(is_users, within))), state
-            if any(map(has_learn, within)):
+            part, holds_users, has_users_code, learns, probes, reads_outputs = traits[name]
+            self.slots[name] = part, _method(name, part, not holds_users), state
+            if learns:
                 self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
-            if any(map(hooks.has_probe, within)):
+            if probes:
                 self.probers.update(hooks.probers(part, (name,)))
-            self.reads_outputs |= any(it.reads_outputs for it in within)
+            self.reads_outputs |= reads_outputs
+            self.has_users_code |= has_users_code
         slot: Callable[[str], Any] = self.slots.get
         self.predictor, self.measurement = slot("predictor"), slot("measurement")
         self.estimator, self.boundary = slot("estimator"), slot("boundary")
         self.equalities, self.acceptance = slot("equalities"), slot("acceptance")
         self.resampler = slot("resampler")
-        self.selects_survivors = isinstance(algorithm.acceptance, Survival)
+        self.selects_survivors = Survival in type(algorithm.acceptance).__mro__
         self.needs_outcome = bool(self.learners) or self.selects_survivors
         self.ignores_inputs = _test_for_ignored_inputs(algorithm)
         self._per_particle: list[Memory] | None = None

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from kalmanswarm._compiling.entries import CompileError, Compiler, Entry
 from kalmanswarm._compiling.objects import is_users, obstacle, within
-from kalmanswarm._solvers.population.guards import learns
-from kalmanswarm._solvers.population.hooks import has_probe
+from kalmanswarm._solvers.population.guards import has_probe, learns
 from kalmanswarm._solvers.population.operators import Operators
 from kalmanswarm._solvers.population.population import Population
 from kalmanswarm._solvers.population.steps import Iteration
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from kalmanswarm._solvers.population.compiled import CompiledSteps
 
 NEVER = sys.maxsize
-_PATIENCE = 16  # batches, which take about as long as the way there and back
+_PATIENCE = 24  # batches, which take about as long as the way there and back
 _MOST_REMEMBERED = 1000
 _entries: dict[Algorithm, list[Entry]] = {}
 
@@ -33,7 +32,7 @@ class Switch:
         self._algorithm, self._operators, self._compiler = algorithm, operators, compiler
         self.is_forced = False
         self.wait = self._waited = NEVER if compiler.jit is False else 0
-        if compiler.jit is not False and operators.holds_users:
+        if compiler.jit is not False and operators.has_users_code:
             self.is_forced = any(map(is_users, self._compiled_parts()))
         self.is_forced |= bool(compiler.jit)
 
@@ -68,12 +67,14 @@ class Switch:
             compiler.batches(population.swarm, self._algorithm.asynchronous),
         )
         if runs is not None:
-            done, to_come = runs * to_come, 0
+            done, to_come = runs * to_come * (to_come >= 2 * _PATIENCE), 0
         self.wait = self._waited = 2 * max(self._waited, _PATIENCE)
         if not self.is_forced:
-            if not compiler.may_pay(done, to_come):
+            if (runs is None and done + to_come < 2 * _PATIENCE) or not compiler.may_pay(
+                done, to_come
+            ):
                 return None
-            known = None if self._operators.holds_users else _entries.get(self._algorithm)
+            known = None if self._operators.has_users_code else _entries.get(self._algorithm)
             if known and not compiler.pays(known, done, to_come):
                 return None
             done *= not known
@@ -92,7 +93,7 @@ class Switch:
                 except WrongResult as error:
                     raise CompileError(steps.explained(error)) from None
             elif not all(it.address for it in entries):
-                if len(_entries) < _MOST_REMEMBERED and not self._operators.holds_users:
+                if len(_entries) < _MOST_REMEMBERED and not self._operators.has_users_code:
                     _entries[self._algorithm] = entries
                 if compiler.pays(entries, done, to_come):
                     compiler.wanted += entries

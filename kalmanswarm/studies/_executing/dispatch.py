@@ -32,7 +32,10 @@ def performing(
             'or "dask"'
         )
     # As tasks, so that generators which travel with the objective are seeded for each run.
-    calls = (joblib.delayed(Task(_in_worker, (job,), job.seed))(job.run) for job in jobs)
+    calls = (
+        joblib.delayed(Task(_in_worker, (job._replace(shared={}),), job.seed))(job.run)
+        for job in jobs
+    )
     # No batches, which would hold finished runs back; no memory maps, which are read-only.
     finished = joblib.Parallel(
         n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None

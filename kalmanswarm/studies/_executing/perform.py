@@ -41,6 +41,12 @@ from kalmanswarm.studies._storing.records import (
     pack_curve,
 )
 
+_BLANK = dict.fromkeys(["best", "violation", "nit", "failure", "traceback"]) | {
+    "nfev": 0,
+    "x": b"",
+    "curve": b"",
+    "version": __version__,
+}
 _FEWEST_EVALUATIONS = 50_000  # in all, for which any compile could pay
 _SCORING = 100  # evaluations, of the point that a baseline recommends under noise
 
@@ -71,6 +77,8 @@ class Job(NamedTuple):
     notes_probes: bool
     free_repeats: bool
     jit: bool | None
+    shared: dict[str, Any]
+    """What the first run of this algorithm on this problem leaves for the others."""
 
     @property
     def seed(self) -> int:
@@ -87,9 +95,6 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
     if recorder is not None:
         problem = attrs.evolve(problem, function=recorder)
     seed = job.seed
-    blank = Record(
-        name, problem.name, run, seed, None, None, 0, None, 0.0, b"", b"", None, None, __version__
-    )
     handling = sys.exception()  # a caller may resume from within `except KeyboardInterrupt`
     with one_thread:
         start = time.perf_counter()
@@ -105,16 +110,23 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
                 "failure": _storable(traceback.format_exception_only(error)),
                 "traceback": _storable(traceback.format_exception(error)),
             }
-        record = blank._replace(seconds=time.perf_counter() - start, **outcome)
+        identity = {"algorithm": name, "problem": problem.name, "run": run, "seed": seed}
+        record = Record(**_BLANK | identity | outcome, seconds=time.perf_counter() - start)
         return record, [] if recorder is None or record.failure else recorder.probes()
 
 
 def _prepared(job: Job, seed: int) -> tuple[Run, Evaluator]:
-    problem, protocol = job.problem, job.protocol
-    given = {"algorithm": job.algorithm, "target": protocol.target(problem), "seed": seed}
-    given |= {"max_evals": protocol.max_evals, "max_iter": protocol.max_iter, "jit": job.jit}
-    settings = Settings.read(given | problem.domain() | problem.options())
-    run = Run(attrs.evolve(settings, free_repeats=True) if job.free_repeats else settings)
+    problem, protocol, shared = job.problem, job.protocol, job.shared
+    if shared:
+        run = Run(Settings(**shared["settings"], seed=seed), space=shared["space"])
+    else:
+        given = {"algorithm": job.algorithm, "target": protocol.target(problem), "seed": seed}
+        given |= {"max_evals": protocol.max_evals, "max_iter": protocol.max_iter, "jit": job.jit}
+        settings = Settings.read(given | problem.domain() | problem.options())
+        run = Run(attrs.evolve(settings, free_repeats=job.free_repeats))
+        if not (run.constraints or run.space.orders):  # which would depend on the seed
+            fields = attrs.asdict(run.settings, recurse=False, filter=attrs.filters.exclude("seed"))
+            shared.update(settings=fields, space=run.space)
     return run, evaluator_for(problem.objective(), problem.args, problem.vectorized, 1, run)
 
 

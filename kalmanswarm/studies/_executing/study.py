@@ -202,9 +202,13 @@ class Study:
         if not missing:
             return
 
+        shared: dict[Any, dict[str, Any]] = collections.defaultdict(dict)
+
         def job(name: str, on: str, run: int) -> Job:
             given = self._algorithms[name], self._problems[on], self._protocols[on]
-            return Job(name, *given, run, on in unprobed, self._free_repeats, self._jit)
+            return Job(
+                name, *given, run, on in unprobed, self._free_repeats, self._jit, shared[name, on]
+            )
 
         if self._jit is not False:
             counts = collections.Counter(key[:2] for key in missing)
