@@ -1,4 +1,4 @@
-"""Entries, which are the pieces of machine code that a loop is put together from, and when to make them."""
+"""Entries, the pieces of machine code that a loop is put together from, and when to make them."""
 
 import contextlib
 import functools
@@ -24,7 +24,7 @@ _WAY_OUT = "Write it in the part of NumPy that numba supports, or remove @ks.com
 
 @functools.cache
 def lowering() -> Any:
-    """The module is imported on first use, so that a numba which it does not fit spoils nothing else."""
+    """It is imported on first use, so that a numba which it does not fit spoils nothing else."""
     from kalmanswarm._compiling import lowering
 
     return lowering
@@ -41,8 +41,8 @@ def address_caller() -> Any:
 class Entry:
     """`function`, for arguments of some kinds. There is one for each in a process: use `entry`.
 
-    `size` is about how many operators' worth of code it holds. With `nogil` True or False, it can be
-    called from Python too, as `call`.
+    `size` is about how many operators' worth of code it holds. With `nogil` True or False, it can
+    be called from Python too, as `call`.
     """
 
     def __init__(
@@ -81,6 +81,10 @@ class Entry:
                 code = low.compile_entry(self._function, self._kinds, self._result, **options)
             except low.UsersCodeError as error:
                 raise CompileError(_explained(error.operator, *error.args)) from None
+            except Exception as error:
+                if self._is_ours or isinstance(error, WrongResult):
+                    raise
+                raise WrongResult(f"what built-in code cannot take: {_cause(str(error))}") from None
             with contextlib.suppress(Exception):
                 jit.write_cached(self._path, low.reduced(code))
         self._code, self.call, self.address = code, code.entry_point, low.address_of(code)
@@ -98,16 +102,19 @@ class CompileError(TypeError, ValueError):
     """What must be compiled cannot be."""
 
 
+def _cause(report: str) -> str:
+    """numba's report has the cause first, and then its own steps and what else it tried."""
+    report = re.sub(r"Failed in \w+ mode pipeline.*|\x1b\[[\d;]*m", "", report).strip()
+    return " ".join(re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report)[0].split())
+
+
 def _explained(owner: str, function: Any, line: int, report: str) -> str:
     file = function.__code__.co_filename
     source = linecache.getline(file, line, function.__globals__).strip()
-    # numba's report has the cause first, and then the candidates that it tried and its own steps.
-    report = re.sub(r"Failed in \w+ mode pipeline.*", "", report)
-    cause = re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report.strip())[0]
     return (
         f"{owner} cannot be compiled. In {function.__name__}, at line {line} of {file}:\n"
         f"    {source}\n"
-        f"{' '.join(cause.split())}\n{_WAY_OUT}"
+        f"{_cause(report)}\n{_WAY_OUT}"
     )
 
 
@@ -128,7 +135,7 @@ class Compiler:
         """The evaluations and the iterations, of which one or the other is sure to come."""
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self.has_compiled = bool(jit)
-        """Whether the run has waited for the compiler, so that the last small entries go with that."""
+        """Whether the run has waited for the compiler. Its remaining entries are then made too."""
         self.keeps_outputs = self.is_in_use = False
         self.wanted: list[Entry] = []
         """What `build_wanted` is to make, at a moment when the run can be interrupted."""
@@ -138,7 +145,7 @@ class Compiler:
             return (
                 "the run keeps constraints' values or residuals, as only the interpreted loop does"
             )
-        if numba.config.DISABLE_JIT:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return "NUMBA_DISABLE_JIT is set"
         return "this version of numba cannot make the loop" if Compiler.has_failed else None
 
@@ -151,14 +158,14 @@ class Compiler:
         return 0 if iterations == math.inf else iterations * (size if asynchronous else 1)
 
     def may_pay(self, done: float, to_come: float) -> bool:
-        """False until the process could gain as much as it takes to find out, and to load a loop."""
+        """False until the process could gain what it takes to look for a loop and load it."""
         Compiler.lost_seconds += done * SAVED_SECONDS
         if Compiler.lost_seconds + to_come * SAVED_SECONDS > _FIRST_LOOK_SECONDS:
             Compiler.lost_seconds = math.inf
         return Compiler.lost_seconds == math.inf
 
     def pays(self, entries: Sequence[Entry], done: float, to_come: float) -> bool:
-        """Whether to make the missing ones, after `done` more batches in the interpreted loop.
+        """Whether to make the missing ones, after `done` more batches without them.
 
         What an entry gains is the time lost without it so far, and that which is sure to be. Each
         must gain what it costs, and one of them, which many algorithms may share, what all cost.
@@ -190,7 +197,7 @@ class Compiler:
         except (CompileError, MemoryError):
             raise
         except Exception as error:
-            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            cause = f"{type(error).__name__}: {_cause(str(error))}"
             trouble = f"numba {numba.__version__} cannot make the compiled loop ({cause})"
             if self.jit:
                 raise CompileError(f"jit=True, but {trouble}: leave jit out") from error

@@ -1,8 +1,8 @@
 """All that the compiled loop needs of numba's low-level and private parts.
 
-A record is a pointer to its words. Its methods, and the plain functions that they call, are compiled
-as they are written. A kernel is not compiled into its caller but called at its one address, so it
-rounds as it does when Python calls it.
+A record is a pointer to its words. Its methods, and the plain functions that they call, are
+compiled as they are written. A kernel is not compiled into its caller but called at its one
+address, so it rounds as it does when Python calls it.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ from numba.core import cgutils, compiler, compiler_machinery, errors, imputils, 
 from numba.core import extending as ext
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.runtime import _nrt_python
+from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 from numba.core.typing import templates
 from numba.core.untyped_passes import IRProcessing
 
@@ -34,9 +34,11 @@ from kalmanswarm._compiling.records import ArrayKind, Constant, Layout, TupleKin
 from kalmanswarm._numerics import jit
 from kalmanswarm.operators import WrongResult
 
-_WORD = llvm.IntType(64)
+_WORD, _BYTE = llvm.IntType(64), llvm.IntType(8)
 _SCALARS = {records.FLOAT: types.float64, records.INT: types.int64, records.BOOL: types.boolean}
 _BIT_GENERATOR = types.NumPyRandomBitGeneratorType("bit_generator")
+_is_kernel: Any = ext.is_jitted
+_intrinsic: Any = ext.intrinsic
 _SYMBOL = "kalmanswarm.kernel."
 
 free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(_nrt_python.c_helpers["MemInfo_release"])
@@ -73,7 +75,7 @@ def type_of(kind: Any, owner: RecordType | None = None) -> Any:
     if isinstance(kind, TupleKind):
         return types.Tuple([type_of(item) for item in kind.items])
     if isinstance(kind, Constant):
-        if ext.is_jitted(kind.value):
+        if _is_kernel(kind.value):
             return _Call(kind.value)
         return types.none if kind.value is None else types.unicode_type
     return owner if kind is None else _SCALARS[kind]
@@ -86,7 +88,7 @@ def _word(builder: Any, record: Any, place: int, as_type: Any = _WORD) -> Any:
 def _load(
     context: Any, builder: Any, record: Any, place: int, kind: Any, may_own: bool = False
 ) -> Any:
-    """The field at `place`, without a reference of its own. Lent arrays need no counting of those."""
+    """The field at `place`, borrowed. References are counted only if it `may_own` an array."""
     result = type_of(kind)
     if isinstance(kind, str):
         pointer = _word(builder, record, place, context.get_data_type(result))
@@ -127,7 +129,7 @@ def _member(layout: Layout, name: str) -> Any:
 class _Attributes(templates.AttributeTemplate):
     key = RecordType
 
-    def generic_resolve(self, owner: RecordType, name: str) -> Any:
+    def generic_resolve(self, owner: RecordType, name: str) -> Any:  # type: ignore[override]
         layout, member = owner.layout, _member(owner.layout, name)
         if name in layout.kinds:
             return type_of(layout.kinds[name], owner)
@@ -153,13 +155,10 @@ class _Attributes(templates.AttributeTemplate):
 def _get(context: Any, builder: Any, owner: RecordType, record: Any, name: str) -> Any:
     layout, member = owner.layout, _member(owner.layout, name)
     if name in layout.kinds and (kind := layout.kinds[name]) is not None:
-        value = _load(
-            context, builder, record, layout.places[name], kind, name in layout.assignable
-        )
+        may_own = name in layout.assignable
+        value = _load(context, builder, record, layout.places[name], kind, may_own)
         if "_skips" in layout.kinds and isinstance(kind, Layout) and "_used" in kind.kinds:
-            builder.store(
-                llvm.IntType(8)(1), _word(builder, value, kind.places["_used"], llvm.IntType(8))
-            )
+            builder.store(_BYTE(1), _word(builder, value, kind.places["_used"], _BYTE))
         return imputils.impl_ret_borrowed(context, builder, type_of(kind), value)
     if name in layout.kinds or name == "_across" or isinstance(member, FunctionType | staticmethod):
         return record
@@ -174,18 +173,15 @@ def _get_bit_generator(context: Any, builder: Any, owner: RecordType, record: An
     """From the address of NumPy's `bitgen_t`, so that both sides draw from one state."""
     bits = cgutils.create_struct_proxy(_BIT_GENERATOR)(context, builder)
     address = builder.load(_word(builder, record, owner.layout.places["_bitgen"]))
-    for k, name in enumerate(
-        ["state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double"]
-    ):
+    names = "state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double"
+    for k, name in enumerate(names):
         setattr(bits, name, builder.load(_word(builder, address, k)))
     return bits._getvalue()
 
 
 def _overwrite(target: Any, value: Any) -> None:
-    flat, place = target.reshape(-1), 0
-    for number in np.broadcast_to(value, target.shape).flat:
-        flat[place] = number
-        place += 1
+    for place, number in enumerate(np.broadcast_to(value, target.shape).flat):
+        target.flat[place] = number
 
 
 class _Callable(types.Callable):
@@ -218,10 +214,8 @@ class _Assign(_Callable):
             )
         held = type_of(kind)
         if isinstance(kind, str):
-            fits = isinstance(
-                value,
-                (types.Boolean, types.Integer, type(held))[: 1 if held == types.boolean else 3],
-            )
+            narrower = types.Boolean if kind == records.BOOL else types.Boolean | types.Integer
+            fits = isinstance(value, narrower | type(held))
         else:
             is_alike = isinstance(value, types.Array) and value.dtype == held.dtype
             fits = kind.by_rows or (is_alike and value.ndim == held.ndim and held.mutable)
@@ -297,18 +291,18 @@ class _Call(_Callable):
         compiled = self.compiled(kinds)
         signature = compiled.signature.return_type(*compiled.signature.args[len(own) :])
         pysig = pysig.replace(parameters=list(pysig.parameters.values())[len(own) :])
-        if ext.is_jitted(self.function):  # read-only arrays stay so here, or numba would refuse
+        if _is_kernel(self.function):  # read-only arrays stay so here, or numba would refuse
             signature = signature.return_type(*kinds)
         return signature.replace(recvr=self, pysig=pysig)
 
     def compiled(self, kinds: list[Any]) -> Any:
         function = self.function
-        if ext.is_jitted(function):
+        if _is_kernel(function):
             if any(isinstance(it, types.Array) and it.layout != "C" for it in kinds):
                 raise errors.TypingError(f"{function.__name__} needs C-contiguous arrays")
             plain = [it.copy(readonly=False) if isinstance(it, types.Array) else it for it in kinds]
             return _kernel(function, tuple(plain))[1]
-        layouts = [it.layout if isinstance(it, RecordType) else None for it in kinds]
+        layouts: list[Any] = [it.layout if isinstance(it, RecordType) else None for it in kinds]
         if self.receiver and function.__name__ in crossings.METHODS and len(kinds) > 1:
             swarm = layouts[1]
             if _is_shared(swarm) and is_ours(function) == (swarm is swarm.locked):
@@ -321,7 +315,7 @@ class _Call(_Callable):
             try:
                 function = choose(*(it.cls if it else kind for it, kind in pairs))
             except WrongResult as error:
-                _failures.append(error)
+                _failures.setdefault(function, error)
                 raise errors.TypingError(str(error)) from None
         return _method(function, tuple(kinds))
 
@@ -355,7 +349,7 @@ def _lower_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kinds, values = ([call.receiver, *kinds], values) if call.receiver else (kinds, values[1:])
     compiled = call.compiled(kinds)
     result, kinds = compiled.signature.return_type, compiled.signature.args
-    if ext.is_jitted(call.function):
+    if _is_kernel(call.function):
         symbol = _kernel(call.function, kinds)[0]
         shape = context.call_conv.get_function_type(result, kinds)
         callee = cgutils.get_or_insert_function(builder.module, shape, symbol)
@@ -386,7 +380,7 @@ def address_of(compiled: Any) -> int:
 def _caller(result: Any) -> Any:
     """A function that calls the machine code at an address, which returns `result`."""
 
-    @ext.intrinsic
+    @_intrinsic
     def call(typing: Any, address: Any, *arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             shape = context.call_conv.get_function_type(result, arguments)
@@ -408,13 +402,13 @@ RESULTS = {
 points_from, flags_from, indices_from, number_from = map(_caller, RESULTS.values())
 
 
-@ext.intrinsic
+@_intrinsic
 def copy_bytes(typing: Any, target: Any, source: Any, count: Any) -> Any:
     """C's `memmove`, between two addresses."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointers = [builder.inttoptr(it, cgutils.voidptr_t) for it in values[:2]]
-        cgutils.raw_memmove(builder, *pointers, values[2], 1)
+        cgutils.raw_memmove(builder, pointers[0], pointers[1], values[2], 1)
         return context.get_dummy_value()
 
     return types.void(types.int64, types.int64, types.int64), generate
@@ -426,7 +420,7 @@ llvmlite.binding.add_symbol(
 )
 
 
-@ext.intrinsic
+@_intrinsic
 def clock(typing: Any) -> Any:
     """`time.perf_counter()`, without the GIL."""
 
@@ -479,17 +473,17 @@ class _Adapt(compiler_machinery.FunctionPass):
                     return ir.Expr.getattr(value.args[0], name, value.loc)
                 if isinstance(owner, Layout) and len(value.args) == 3 and not _member(owner, name):
                     return value.args[2]
-            found = None if isinstance(value, ir.Var) else origin(value)
+            found: Any = None if isinstance(value, ir.Var) else origin(value)
             if isinstance(found, Constant) and found.value is None:
                 return ir.Const(None, value.loc)
             is_plain = isinstance(found, FunctionType)
-            if (is_plain or ext.is_jitted(found)) and (
+            if (is_plain or _is_kernel(found)) and (
                 is_ours(found) or (is_plain and found.__module__ == caller.__module__)
             ):
                 return _global(found.__name__, _Call(found), value.loc)
             return value
 
-        bodies = {}
+        bodies: dict[int, list[Any]] = {}
         for label, block in func_ir.blocks.items():
             body = bodies[label] = []
             for line in block.body:
@@ -524,7 +518,8 @@ class UsersCodeError(Exception):
 
 
 _methods: dict[tuple[Any, ...], Any] = {}
-_failures: list[Exception] = []
+_failures: dict[Any, Exception] = {}
+"""By function, the innermost first. numba's own wrapping of errors would bury them."""
 
 
 def _compile(function: Any, signature: Any, **options: Any) -> Any:
@@ -537,21 +532,24 @@ def _compile(function: Any, signature: Any, **options: Any) -> Any:
 
 def _method(function: Any, kinds: tuple[Any, ...]) -> Any:
     if (function, kinds) not in _methods:
-        _failures.clear()
         try:
             _methods[function, kinds] = _compile(function, kinds, forceinline=is_ours(function))
         except Exception as error:
-            if not is_ours(function) and not _failures:  # numba's wrapping would bury it
-                code, text = function.__code__, re.sub(r"\x1b\[[\d;]*m", "", str(error))
-                line = re.search(rf"{re.escape(code.co_filename)}(?: \(|\", line )(\d+)", text)
-                _failures.append(
-                    UsersCodeError(function, int(line[1]) if line else code.co_firstlineno, text)
-                )
-            if not is_ours(function) and kinds and isinstance(kinds[0], RecordType):
-                failure = vars(_failures[0])
-                failure.setdefault("operator", kinds[0].layout.cls.__name__)
+            if not is_ours(function):
+                _note_failure(function, kinds, re.sub(r"\x1b\[[\d;]*m", "", str(error)))
             raise
+        _failures.pop(function, None)  # type inference may first have tried narrower types
     return _methods[function, kinds]
+
+
+def _note_failure(function: Any, kinds: tuple[Any, ...], report: str) -> None:
+    code = function.__code__
+    place = re.search(rf"{re.escape(code.co_filename)}(?: \(|\", line )(\d+)", report)
+    line = int(place[1]) if place else code.co_firstlineno
+    _failures.setdefault(function, UsersCodeError(function, line, report))
+    if kinds and isinstance(kinds[0], RecordType):
+        for failure in _failures.values():
+            vars(failure).setdefault("operator", kinds[0].layout.cls.__name__)
 
 
 def forget_users_code() -> None:
@@ -561,14 +559,14 @@ def forget_users_code() -> None:
 
 
 def compile_entry(function: Callable[..., Any], kinds: Any, result: str, **options: Any) -> Any:
-    """Machine code that can be called at its address, and with `no_cpython_wrapper=False` by Python."""
+    """Machine code to be called at its address, or with `no_cpython_wrapper=False` by Python."""
     with global_compiler_lock:
         _failures.clear()
         try:
             return _compile(function, RESULTS[result](*map(type_of, kinds)), **options)
         except Exception:
             if _failures:
-                raise _failures.pop() from None
+                raise next(iter(_failures.values())) from None
             raise
 
 

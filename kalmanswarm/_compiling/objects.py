@@ -80,7 +80,7 @@ def obstacle(thing: Operator | Schedule) -> str | None:
     if is_users(thing) and not vars(kind).get("_is_compiled"):
         return f"{kind.__name__} lacks the decorator @ks.compiled"
     if isinstance(thing, Operator):
-        if kind.probe is not Operator.probe:
+        if type(thing).probe is not Operator.probe:
             return f"{kind.__name__} has probes, which only the interpreted loop makes"
         if thing.reads_outputs:
             return f"{kind.__name__} reads outputs, which only the interpreted loop keeps"
@@ -95,7 +95,7 @@ def obstacle(thing: Operator | Schedule) -> str | None:
 
 
 def explaining(error: Exception, operators: Iterable[Operator]) -> Exception:
-    """An error from compiled code, which has no traceback, with the operators that it may be from."""
+    """An error from compiled code has no traceback, so name the operators that it may be from."""
     parts = (it for operator in operators for it in within(operator))
     if not (suspects := " or ".join(dict.fromkeys(repr(it) for it in parts if is_users(it)))):
         return error
@@ -136,7 +136,7 @@ def _frozen_in(value: Any, seen: set[Any]) -> Any:
 
 
 def _version(kind: type) -> int:
-    """A number for a user's class, which changes with its code and with the globals that it reads."""
+    """A number for a user's class, which changes with its code and the globals that it reads."""
     bases = itertools.takewhile(
         lambda it: not it.__module__.startswith("kalmanswarm."), kind.__mro__
     )

@@ -64,15 +64,15 @@ def words_in(kind: Kind) -> int:
 
 def _name(kind: Any) -> str:
     if isinstance(kind, Constant) and is_jitted(kind.value):
-        return f"{kind.value.__module__}.{kind.value.__name__}"
+        return f"{kind.value.py_func.__module__}.{kind.value.py_func.__name__}"
     return str([*map(_name, kind.items)]) if isinstance(kind, TupleKind) else repr(kind)
 
 
 class Layout:
     """The type of a record: its fields, and the class whose methods it has.
 
-    `assignable` names the fields that compiled code may assign. `version` tells apart classes of one
-    name, and is None for the package's own, whose machine code can be kept on disk.
+    `assignable` names the fields that compiled code may assign. `version` tells apart classes of
+    one name, and is None for the package's own, whose machine code can be kept on disk.
     """
 
     def __init__(
@@ -135,7 +135,8 @@ class Record:
     ) -> None:
         self.fields, self.source, self.pulled = fields, source, assignable
         self._kept: list[Any] = []
-        scalars, first, others, words = [], [], [], []
+        scalars, first, others = [], [], []
+        words: list[int] = []
         for name, value in fields.items():
             if code := _SCALARS.get(type(value)):
                 if code != INT or -(2**63) <= value < 2**63:
@@ -193,7 +194,7 @@ class Record:
         return dict(zip(layout.scalars, layout.packing.unpack_from(self.words), strict=True))
 
     def pull(self) -> None:
-        """Copy to `source` the scalars that are in `pulled`, which at first are the assignable ones."""
+        """Copy to `source` the scalars in `pulled`, which at first are the assignable ones."""
         layout, source, pulled = self.layout, self.source, self.pulled
         for name, value in zip(layout.scalars, layout.packing.unpack_from(self.words)):  # noqa: B905
             if name in pulled:

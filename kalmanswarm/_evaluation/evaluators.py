@@ -119,7 +119,8 @@ class PointByPoint(Evaluator):
     def feed(self, loop: Loop) -> None:
         fun, args, resume, address = self.fun, self.args, loop.resuming.call, loop.address
         self._stride = 1  # the objective may be slower by the time that `evaluate` is next called
-        points, values, done = list(loop.points), loop.values.data, loop.done.data
+        points, done = list(loop.points), loop.done.data
+        values: Any = loop.values.data
         while stop := resume(address):
             i = done[0]
             while i < stop:

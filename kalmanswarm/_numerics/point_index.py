@@ -36,7 +36,7 @@ class PointIndex:
         return numbers, new[:added]
 
     def settle(self, count: int, undone: int) -> None:
-        """After `add_points`, keep the first `count` points, and take out the `undone` that follow."""
+        """After `add_points`, keep `count` points, and take out the `undone` that follow."""
         self.count = count
         for number in reversed(range(count, count + undone)):
             self.slots[_slot_of(self.slots, self.keys, number)[0]] = -1

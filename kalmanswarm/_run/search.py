@@ -100,7 +100,7 @@ class Search:
         self.solver.begin(budget, context.nothing, starts)
 
     def compile(self, runs: int | None = None) -> list[Any]:
-        """Make each member's `CompiledSteps` now, if it must have them or `runs` runs would gain."""
+        """Make each member's `CompiledSteps` now, if it must have them or `runs` runs gain."""
         context, compiler, made = self.context, self.context.compiler, []
         for name, algorithm in self._members.items():
             solver = PopulationSolver(algorithm, context, (), name)

@@ -152,7 +152,7 @@ class Solver(ABC):
         """The positions and fitness of the particles that moved last, not to be changed."""
 
     def plan(self, plan: Plan) -> Any:
-        """The `CompiledSteps` that alone make the next batches, if any. It adds its limits to `plan`."""
+        """Add its limits to `plan`, and return any `CompiledSteps` that alone make its batches."""
         return None
 
     def catch_up(self, plan: Plan) -> None:

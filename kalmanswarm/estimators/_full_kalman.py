@@ -165,7 +165,7 @@ def _filter_dense(
 
 
 @kernel
-def _advance(covariance: Floats, process: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+def _advance(covariance: Floats, process: Floats, noise: Floats) -> tuple[np.ndarray, ...]:
     """The next V, the gain K, and the square root of the position's covariance."""
     dim = len(covariance) // 2
     transition = np.eye(2 * dim) + np.eye(2 * dim, k=dim)

@@ -53,7 +53,7 @@ class SimulatedBinary(Estimator):
     ) -> Floats:
         children, power = prediction.copy(), current(self.index, swarm) + 1
         mated, draws = rng.uniforms(swarm.shape[0]), rng.uniforms((*swarm.shape, 2))
-        shares = (mated < current(self.rate, swarm)) * self.share
+        shares: np.ndarray = (mated < current(self.rate, swarm)) * self.share
         _cross(children, observation, swarm.lower, swarm.upper, power, shares, draws)
         return children
 

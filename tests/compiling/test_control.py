@@ -1,4 +1,4 @@
-"""The compiled loop gives way to limits, errors and Ctrl-C, and is compiled only where that pays."""
+"""The compiled loop gives way to limits, errors and Ctrl-C, and is made only where that pays."""
 
 import signal
 import sys
@@ -124,10 +124,17 @@ def test_jit_true_says_what_prevents_it(algorithm, options, words):
     with pytest.raises(ValueError, match=words):
         ks.minimize(never, BOX, algorithm, jit=True, **options)
     with pytest.raises(ValueError, match=words):
-        ks.Study({"it": algorithm}, [(never, BOX, {"constraints": options.get("constraints")})], max_evals=9, jit=True).run()
+        ks.Study(
+            {"it": algorithm},
+            [(never, BOX, {"constraints": options.get("constraints")})],
+            max_evals=9,
+            jit=True,
+        ).run()
 
 
-@pytest.mark.parametrize("call", [ks.Optimizer, lambda *given, jit: ks.minimize(never, *given, jit=jit)])
+@pytest.mark.parametrize(
+    "call", [ks.Optimizer, lambda *given, jit: ks.minimize(never, *given, jit=jit)]
+)
 def test_jit_is_checked(call):
     with pytest.raises(TypeError, match="jit must be"):
         call(BOX, "pso", jit="yes")
@@ -143,7 +150,7 @@ def test_a_numba_that_cannot_make_the_loop_costs_one_warning(monkeypatch):
     monkeypatch.setattr("kalmanswarm._solvers.population.switch._entries", {})
     monkeypatch.setattr(entries.Compiler, "has_failed", False)
     monkeypatch.setattr(entries.Compiler, "lost_seconds", 1.0)
-    with pytest.raises(ValueError, match="jit=True, but numba .* has moved"):
+    with pytest.raises(ValueError, match=r"jit=True, but numba .* has moved"):
         ks.minimize(never, BOX, jit=True, **options)
     with pytest.warns(UserWarning, match="has moved.*interpreted") as warned:
         for _ in range(2):
@@ -159,14 +166,15 @@ PRELUDE = """
     def report(call):
         with event.install_recorder("numba:compile") as seen:
             result = call()
-        names = [it.data["dispatcher"].py_func.__qualname__ for _, it in seen.buffer if it.is_start]
+        starts = (it.data["dispatcher"] for _, it in seen.buffer if it.is_start)
+        names = [it.py_func.__qualname__ for it in starts]
         print(*(names.count(it) for it in ("Loop.resume", "PSOMove.predict")), end=" ")
         return result
 
     problem, pso = ks.problems.rosenbrock(4), ks.catalogue.constriction_pso(4)
 
-    def run(algorithm=pso, **options):
-        return ks.minimize(problem, algorithm=algorithm, seed=0, **{"max_evals": 40_000} | options).fun
+    def run(algorithm=pso, max_evals=40_000, **options):
+        return ks.minimize(problem, None, algorithm, seed=0, max_evals=max_evals, **options).fun
 """
 
 

@@ -187,7 +187,9 @@ def undeclared(self, swarm, memory, rng):
 )
 @pytest.mark.parametrize("jit", [None, True])
 def test_the_error_names_the_operator_the_line_and_the_way_out(predict, line, cause, jit):
-    algorithm = predictor(predict, start=lambda self, swarm, memory, rng: setattr(memory, "scale", 1))
+    algorithm = predictor(
+        predict, start=lambda self, swarm, memory, rng: setattr(memory, "scale", 1)
+    )
     with pytest.raises(TypeError) as caught:
         run(algorithm, jit, never)
     for words in ("Faulty", line, cause, "remove @ks.compiled", "test_own_compiled_operators.py"):
@@ -200,7 +202,9 @@ def wrapping(estimate):
 
 
 def resampling(resample):
-    return HOST.replace(resampler=ks.compiled(type("Faulty", (ks.Resampler,), {"resample": resample}))())
+    return HOST.replace(
+        resampler=ks.compiled(type("Faulty", (ks.Resampler,), {"resample": resample}))()
+    )
 
 
 WRONG = {

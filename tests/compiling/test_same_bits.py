@@ -17,7 +17,14 @@ from kalmanswarm._run import compiled
 from kalmanswarm.hybrids import Chain, Islands, Portfolio, Select, When
 from kalmanswarm.schedules import Exponential, Geometric, Linear, Step
 
-WITH_PROBES = "LocalModel", "KalmanInversion", "CovarianceAdaptation", "EnsembleKalman", "Alternate", "HeuristicKalman"
+WITH_PROBES = (
+    "LocalModel",
+    "KalmanInversion",
+    "CovarianceAdaptation",
+    "EnsembleKalman",
+    "Alternate",
+    "HeuristicKalman",
+)
 COMPILED = {
     name: it
     for name, it in DISTINCT.items()
@@ -97,7 +104,9 @@ def composition(rng):
 
 
 def hybrid(rng, depth=2):
-    members = [hybrid(rng, 1) if depth > 1 and rng.random() < 0.3 else composition(rng) for _ in "ab"]
+    members = [
+        hybrid(rng, 1) if depth > 1 and rng.random() < 0.3 else composition(rng) for _ in "ab"
+    ]
     make = rng.choice([
         lambda **names: Chain(*members, **names),
         lambda **names: Chain(*members, patience=3, repeat=rng.choice([2, True]), **names),

@@ -75,6 +75,7 @@ class CompiledSteps:
 
         self._calls: list[tuple[str | int, Entry]] = []
         self._memories: list[Record] = []
+        self._kept: list[Any] = []
         self._slots = self._of_slots(view, whole, outcomes["outcome"])
         self.ancestors: Indices = np.empty(0, np.int64)
         self.has_grown = False
@@ -117,10 +118,12 @@ class CompiledSteps:
         return Record(Outcome, {**fields, "_is_shared": None})
 
     def _of_slots(self, view: Record, whole: Record, outcome: Record) -> Record:
-        operators, learners = self._operators, []
+        operators = self._operators
+        learners: list[tuple[int, int, int]] = []
+        arguments: tuple[Any, ...]
         fields: dict[str, Any] = dict.fromkeys([*_ROLES, "survival", "ignoring"], 0)
         fields |= {f"of_{name}": (0, 0, 0) for name in _ROLES}
-        self._kept = kept = []
+        kept = self._kept
         for name, (part, _, state) in operators.slots.items():
             if name not in _ROLES and not learns(part):
                 continue

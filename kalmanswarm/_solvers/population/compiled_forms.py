@@ -1,4 +1,4 @@
-"""What `steps.py` works on in the compiled loop, in place of `Operators`, `Population` and the rest.
+"""What `steps.py` works on in the compiled loop, in place of `Operators`, `Population` and so on.
 
 The methods here are only ever compiled. Each `self` is a record that `compiled.py` fills.
 """
@@ -175,7 +175,7 @@ class Particles:
 
 
 class Turn:
-    """In place of `Iteration`. The `outcome` has room for the whole swarm, and `shown` is the view's part."""
+    """In place of `Iteration`. `outcome` is for the whole swarm, and `shown` is the active rows."""
 
     def note(
         self: Any, population: Any, candidates: Floats, fitness: Floats, outputs: None, _: bool

@@ -286,7 +286,7 @@ class PopulationSolver(Member):
         if state.population.evaluated is not None or state.population.status.restart_requested:
             return None
         plan.between_iterations, plan.started_at = state.between_iterations, float(state.started_at)
-        plan.owner = self.owners
+        plan.owner = str(self.owners)
         return self._compiled
 
     def catch_up(self, plan: Plan) -> None:

@@ -60,8 +60,9 @@ class Switch:
     def attempt(
         self, population: Population, now: Iteration, runs: int | None = None
     ) -> "CompiledSteps | None":
-        """The compiled steps, if they are ready. `runs` more like this one count as done already."""
+        """The compiled steps, if they are ready. `runs` more like this one count as done."""
         compiler = self._compiler
+        done: float
         done, to_come = (
             self._waited,
             compiler.batches(population.swarm, self._algorithm.asynchronous),

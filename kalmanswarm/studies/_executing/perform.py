@@ -41,7 +41,7 @@ from kalmanswarm.studies._storing.records import (
     pack_curve,
 )
 
-_BLANK = dict.fromkeys(["best", "violation", "nit", "failure", "traceback"]) | {
+_BLANK: dict[str, Any] = dict.fromkeys(["best", "violation", "nit", "failure", "traceback"]) | {
     "nfev": 0,
     "x": b"",
     "curve": b"",
