@@ -156,5 +156,6 @@ nav:
   - How it works:
       - internals/loop.md
       - internals/core.md
+      - internals/compiling.md
       - internals/contributing.md
       - internals/compatibility.md

@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy.optimize import LinearConstraint
 
@@ -43,6 +44,21 @@ def checkpoint() -> None:
     assert resumed.fun == ks.minimize(bowl, BOX, **options).fun
 
 
+@ks.compiled
+class Drift(ks.Predictor):
+    def predict(self, swarm: ks.Swarm, memory: ks.Memory, rng: ks.Random) -> np.ndarray:
+        return swarm.x + rng.random() * (swarm.best - swarm.x) * (1 + rng.normals(swarm.shape))
+
+
+def compiled_loop() -> None:
+    own = ks.catalogue.skf(10).replace(predictor=Drift(), asynchronous=True)
+    for algorithm in (own, "lshade", "pfo"):
+        options = {"algorithm": algorithm, "max_evals": 3000, "seed": 0}
+        for fun, box in ((bowl, BOX), (numba.njit(bowl), BOX), (ks.problems.sphere(3), None)):
+            on, off = (ks.minimize(fun, box, jit=jit, **options) for jit in (True, False))
+            assert np.array_equal(on.history, off.history)
+
+
 def study() -> None:
     problems = [ks.problems.sphere(3), (bowl, BOX, {"optimal_value": 0})]
     with tempfile.TemporaryDirectory() as folder:
@@ -63,6 +79,6 @@ def ablation() -> None:
 
 
 if __name__ == "__main__":
-    for check in (minimise, constraints, workers, checkpoint, study, ablation):
+    for check in (minimise, constraints, workers, checkpoint, compiled_loop, study, ablation):
         check()
         print(f"{check.__name__} works with NumPy {np.__version__}", flush=True)

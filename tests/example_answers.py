@@ -219,9 +219,18 @@ def the_times_add_up_and_the_history_is_thinned(printed):
     assert re.search(r"F2 in 10-d: the default \d", printed)  # it reaches the target
     races = re.findall(r"([\d.]+) µs, \w+ +([\d.]+) µs = +([\d.]+)x", printed)
     ours, theirs, ratios = np.array(races, dtype=float).T
-    assert len(races) == (9 if HAS_PYGMO else 3)
+    assert len(races) == (4 if HAS_PYGMO else 3)
     assert_allclose(ratios, ours / theirs, rtol=0.05)
     assert 0 < row(printed, "history of")[-1] <= 2048
+
+
+@answer("benchmarks/speed_loop")
+def each_ratio_is_of_its_times_and_the_protocol_spends_its_budget(printed):
+    races = re.findall(r"([\d.]+) µs, \S+ +([\d.]+) µs = ([\d.]+)x", printed)
+    ours, theirs, ratios = np.array(races, dtype=float).T
+    assert len(races) >= (7 if HAS_PYGMO else 1)
+    assert_allclose(ratios, ours / theirs, rtol=0.05, atol=0.01)
+    assert "2,000 evaluations in" in printed
 
 
 @answer("benchmarks/speed_cec")

@@ -19,7 +19,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from speed_cpp import Job, cpp, pygmo_run, race, solving
+from speed_cpp import Job, cpp, pygmo_run, race, solving, warm
 from threadpoolctl import threadpool_limits
 
 import kalmanswarm as ks
@@ -130,25 +130,6 @@ def overhead(quick: bool) -> None:
     seconds = race({"bare": lambda: [fun(row) for row in rows], **jobs}, rounds)
     for name in jobs:
         print(f"  {name}: {1e6 * (seconds[name] - seconds['bare']) / calls:.2f} µs")
-
-
-def hybrids(quick: bool) -> None:
-    """The time of a hybrid of one member, as a multiple of that member's."""
-    calls, rounds = (500, 1) if quick else (40_000, 21)
-    problem = ks.problems.rosenbrock(10)
-    kinds = (ks.hybrids.Chain, ks.hybrids.Islands, ks.hybrids.Portfolio)
-
-    def run(algorithm: ks.Algorithm | ks.hybrids.Hybrid) -> Job:
-        return lambda: ks.minimize(
-            problem, algorithm=algorithm, max_evals=calls, seed=0, progress=False
-        )
-
-    for name, size in (("pso", 20), ("pso", 100), ("lshade", 180)):
-        member = getattr(ks.catalogue, name)(size=size)
-        jobs = {kind.__name__: run(kind(member)) for kind in kinds}
-        seconds = race({"alone": run(member), **jobs}, rounds)
-        ratios = (f"{kind} {seconds[kind] / seconds['alone']:.3f}" for kind in jobs)
-        print(f"  {name} of {size}: {', '.join(ratios)}")
 
 
 def model(quick: bool) -> None:
@@ -263,7 +244,7 @@ def cec(quick: bool) -> None:
 
 
 def main() -> None:
-    every = (cpp, solving, pso, filters, overhead, hybrids, model, startup)
+    every = (cpp, solving, pso, filters, overhead, model, startup)
     every += (scaling, memory, workers, cec)
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -272,6 +253,8 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section {unknown.pop()!r}: choose from {', '.join(sections)}")
+    for name in () if options.quick else ks.catalogue.names():
+        warm(getattr(ks.catalogue, name)())
     for name in options.sections or sections:
         print(sections[name].__doc__, flush=True)
         with contextlib.ExitStack() as stack:

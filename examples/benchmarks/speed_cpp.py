@@ -1,5 +1,6 @@
 """The sections of speed.py that race against optimisers written in C++."""
 
+import contextlib
 import functools
 import importlib.util
 import math
@@ -69,33 +70,26 @@ def modcma_run(calls: int) -> int:
     return strategy.p.stats.evaluations
 
 
+def warm(algorithm: Any, problem: Any = None) -> None:
+    """Fill the cache with the compiled loop of each of its members that can have one."""
+    for member in getattr(algorithm, "members", ()):
+        warm(member, problem)
+    with contextlib.suppress(ValueError):
+        problem = problem or ks.problems.rosenbrock(DIM)
+        ks.minimize(problem, algorithm=algorithm, max_evals=5000, jit=True, progress=False)
+
+
 def our_run(algorithm: Any, dim: int | None, calls: int) -> int:
     fun, box = (sphere, BOX) if dim is None else (ks.problems.rosenbrock(dim), None)
     return ks.minimize(fun, box, algorithm, max_evals=calls, seed=0, progress=False).nfev
 
 
-def emptied(algorithm: Any) -> Any:
-    """The same swarms with no search: what the loop and the objective cost by themselves."""
-    if isinstance(algorithm, ks.Algorithm):
-        neutral = ks.Algorithm()
-        steps = ("predictor", "measurement", "estimator")
-        return algorithm.replace(**{step: getattr(neutral, step) for step in steps})
-    return algorithm.replace(
-        **dict(zip(algorithm.names, map(emptied, algorithm.members), strict=True))
-    )
-
-
 def cpp(quick: bool) -> None:
-    """Microseconds per evaluation, ours and a C++ library's; then ours with neutral operators."""
+    """Microseconds per evaluation, ours and a C++ library's."""
     calls, rounds = (200, 1) if quick else (20_000, 15)
     named, partial = ks.catalogue, functools.partial
     cases = [  # ours, the dimension of a compiled objective, the peer's library and its run
         ("the default", named.auto(), None, "pygmo", partial(pygmo_run, "cmaes", 20, None)),
-        ("lshade", named.lshade(), None, "pygmo", partial(pygmo_run, "sade", 50, None)),
-        ("damped_pso", named.damped_pso(), None, "pygmo", partial(pygmo_run, "pso", 100, None)),
-        ("lshade", named.lshade(), DIM, "pygmo", partial(pygmo_run, "sade", 50, DIM)),
-        ("PSO of 20", named.constriction_pso(20), 30, "pygmo", partial(pygmo_run, "pso", 20, 30)),
-        ("PSO of 100", named.constriction_pso(), 50, "pygmo", partial(pygmo_run, "pso", 100, 50)),
         ("de of 50", named.de(50), None, "fcmaes", partial(fcmaes_run, "decpp", 50)),
         ("cma_es", named.cma_es(10), None, "fcmaes", partial(fcmaes_run, "cmaescpp", 10)),
         ("cma_es", named.cma_es(10), None, "modcma", modcma_run),
@@ -106,13 +100,14 @@ def cpp(quick: bool) -> None:
             continue
         # A peer may stop when it has converged. We then get the evaluations that it took.
         spent = peer(calls)
+        if not quick:
+            warm(algorithm)
         jobs = {"ours": partial(our_run, algorithm, dim, spent), "peer": partial(peer, calls)}
-        jobs["loop"] = partial(our_run, emptied(algorithm), dim, spent)
-        ours, theirs, loop = (1e6 * it / spent for it in race(jobs, rounds).values())
+        ours, theirs = (1e6 * it / spent for it in race(jobs, rounds).values())
         objective = "Python" if dim is None else f"compiled {dim}-d"
         print(
             f"  {name:12}{objective:14}{spent:7,} calls {ours:6.2f} µs, {library:7}{theirs:6.2f} µs"
-            f" = {ours / theirs:5.2f}x; the loop alone {loop / theirs:.2f}x"
+            f" = {ours / theirs:5.2f}x"
         )
 
 
@@ -160,6 +155,8 @@ def solving(quick: bool) -> None:
         for name in ("LSHADE", "LSRTDE", "ARRDE", "RDEX", "BIPOP_aCMAES")
     }
     cases = [(number, dim) for dim in (10, 30) for number in (1, 2, 3, 7, 8)]
+    if not quick:
+        warm(ks.catalogue.auto(), ks.problems.cec2014(30, 10))
     our_seconds(ks.problems.cec2014(30, 10), 0.0, 13_000, 0)  # the warm-up
     for number, dim in cases[1:2] if quick else cases:
         problem = ks.problems.cec2014(number, dim)  # every solver gets this compiled objective

@@ -14,6 +14,7 @@ import numba
 from kalmanswarm._compiling.records import Layout
 from kalmanswarm._numerics import jit
 from kalmanswarm._util.checks import warn
+from kalmanswarm.operators import WrongResult
 from kalmanswarm.swarm import Swarm
 
 SAVED_SECONDS = 1e-5

@@ -110,7 +110,12 @@ def perform(job: Job) -> tuple[Record, list[Probe]]:
                 "failure": _storable(traceback.format_exception_only(error)),
                 "traceback": _storable(traceback.format_exception(error)),
             }
-        identity = {"algorithm": name, "problem": problem.name, "run": run, "seed": seed}
+        identity: dict[str, Any] = {
+            "algorithm": name,
+            "problem": problem.name,
+            "run": run,
+            "seed": seed,
+        }
         record = Record(**_BLANK | identity | outcome, seconds=time.perf_counter() - start)
         return record, [] if recorder is None or record.failure else recorder.probes()
 
