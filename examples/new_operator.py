@@ -1,15 +1,16 @@
-"""Write two operators, one in NumPy and one with numba, and use them like the built-in ones.
+"""Write two operators, compile them into the loop, and use them like the built-in ones.
 
-An operator subclasses its role and fills in one method. There is nothing to register.
+An operator subclasses its role and fills in one method. Without the decorator `compiled`, it
+runs in Python.
 """
 
 import attrs
-import numba
 import numpy as np
 
 import kalmanswarm as ks
 
 
+@ks.compiled
 @attrs.frozen
 class CauchyJump(ks.Predictor):
     """A heavy-tailed jump in one random coordinate."""
@@ -23,6 +24,7 @@ class CauchyJump(ks.Predictor):
         return swarm.x + chosen * jumps
 
 
+@ks.compiled
 @attrs.frozen
 class Momentum(ks.Estimator):
     """Step towards the observation, and repeat a share of the last step."""
@@ -41,16 +43,8 @@ class Momentum(ks.Estimator):
         memory: ks.Memory,
         rng: ks.Random,
     ) -> np.ndarray:
-        update_steps(memory.step, prediction, observation, self.share)
+        memory.step = self.share * memory.step + (1 - self.share) * (observation - prediction)
         return prediction + memory.step
-
-
-@numba.njit
-def update_steps(
-    step: np.ndarray, prediction: np.ndarray, observation: np.ndarray, share: float
-) -> None:
-    for i, j in np.ndindex(step.shape):
-        step[i, j] = share * step[i, j] + (1 - share) * (observation[i, j] - prediction[i, j])
 
 
 def main() -> None:

@@ -155,9 +155,17 @@ def of_operator(thing: Operator | Schedule) -> Record:
     return Record(type(thing), fields, version=_version(type(thing)) if is_users(thing) else None)
 
 
+class _Generator(Random):
+    def integers(self: Any, low: Any, high: Any = None, size: Any = None) -> Any:  # type: ignore[override]
+        """numba's own must be given `high`."""
+        if high is None:
+            return self._plain.integers(0, low, size)
+        return self._plain.integers(low, high, size)
+
+
 def of_generator(rng: Random) -> Record:
-    bits = _capsule_pointer(rng.bit_generator.capsule, b"BitGenerator")
-    return Record(Random, {"_bitgen": bits, "_lanes": rng._lanes}, source=rng)
+    fields = {"_bitgen": _capsule_pointer(rng.bit_generator.capsule, b"BitGenerator")}
+    return Record(_Generator, {**fields, "_lanes": rng._lanes, "_plain": Record(Random, fields)})
 
 
 def of_memory(
