@@ -18,9 +18,11 @@ from kalmanswarm._solvers.caching import Pending
 from kalmanswarm._solvers.population.operators import SlotState
 from kalmanswarm._solvers.population.population import Population
 from kalmanswarm._solvers.population.relaxation import Relaxation
+from kalmanswarm._solvers.population.solver import PopulationSolver
 from kalmanswarm._solvers.solver import Solver
 from kalmanswarm.hybrids._base import Turn
-from kalmanswarm.swarm import Outcome, Status
+from kalmanswarm.operators import Operator
+from kalmanswarm.swarm import Memory, Outcome, Status
 
 _RENAMED = {
     **{"ranks": "fitness", "ranks_so_far": "fitness_so_far", "spared": "kept_residuals"},
@@ -126,9 +128,21 @@ def _solver(solver: Solver, old: dict[str, Any], run: dict[str, Any]) -> None:
             probing=loop.get("probing"),
             batch=old.get("points"),
         )
+        assert isinstance(solver, PopulationSolver)
+        for name, slot in state.slots.items():
+            _convert_memory(getattr(solver.algorithm, name), slot.memory)
     solver._rebuild()
     for part, own in zip(solver.parts(), inside, strict=True):
         _solver(part, own, run)
+
+
+def _convert_memory(operator: Operator, memory: Memory) -> None:
+    """An operator whose memory has changed since has a method that converts it."""
+    for name, part in operator.parts().items():
+        if isinstance(inner := vars(memory).get(name), Memory):
+            _convert_memory(part, inner)
+    if convert := getattr(operator, "_convert_memory", None):
+        convert(memory)
 
 
 def _from_format_1(old: dict[str, Any], budget: int, starts: int) -> dict[str, Any]:

@@ -44,7 +44,12 @@ class Alternate(Estimator):
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:
         memory.first.idle, memory.second.idle = swarm.restarts % 2 == 1, swarm.restarts % 2 == 0
-        memory.record, memory.improved_at = np.inf, 0
+        memory.record, memory.improved_at, memory.rerankings = np.inf, 0, 0
+        vars(memory.first).setdefault("began_at", -1)  # only CMA-ES keeps it up to date
+
+    def _convert_memory(self, memory: Memory) -> None:
+        memory.record, memory.rerankings = float(memory.record), vars(memory).get("rerankings", 0)
+        vars(memory.first).setdefault("began_at", -1)
 
     def estimate(
         self, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory, rng: Random
@@ -63,11 +68,11 @@ class Alternate(Estimator):
             return
         size, dim = swarm.shape
         # Not the best value: one lucky point can stay best for long while the others improve.
-        median = np.sort(outcome.values)[size // 2]
-        if swarm.rerankings != getattr(memory, "rerankings", 0):  # older values no longer compare
+        median = float(outcome.values[outcome.values.argsort(kind="stable")[size // 2]])
+        if swarm.rerankings != memory.rerankings:  # older values no longer compare
             memory.record, memory.rerankings = np.inf, swarm.rerankings
         # When CMA-ES has begun a new distribution, the old one's lowest median no longer counts.
-        if vars(memory.first).get("began_at") == swarm.iteration:
+        if memory.first.began_at == swarm.iteration:
             memory.record, memory.improved_at = np.inf, swarm.iteration
         elif median < memory.record:
             memory.record, memory.improved_at = median, swarm.iteration

@@ -5,14 +5,18 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numba.extending import register_jitable
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._numerics.jit import lean_summing_kernel
+from kalmanswarm._numerics.jit import lean_kernel, lean_summing_kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, fits, flag, number, setting
 from kalmanswarm.estimators._cma_es_bounds import map_into_box, unfold
+from kalmanswarm.estimators._cma_es_factor import correlate
 from kalmanswarm.estimators._cma_es_update import (
-    STATE_NAMES,
+    Paused,
+    convert_distribution,
+    exchange_distributions,
     start_distribution,
     update_distribution,
 )
@@ -25,6 +29,8 @@ _SETTLED = 1e-5  # a search has settled when its better values agree to within t
 _LATEST_WIDE_START, _LATEST_WIDE_END = 0.5, 0.85  # shares of the budget, for `look_elsewhere`
 _INFEASIBLE = 1e160  # operators see a point that breaks a constraint as a value above this
 _TOLERATED_NOISE, _WIDENING = 0.12, 0.7  # for `against_noise`
+# The stages of `look_elsewhere`: one search; that near the given point; then the wide one.
+_ONLY, _NEAR, _WIDE = range(3)
 
 
 @attrs.frozen
@@ -56,9 +62,9 @@ class CovarianceAdaptation(Estimator):
     Under equality constraints, a sample that had to be projected far is ranked lower, which keeps
     the mean near the constraints.
 
-    It remembers m, C and the evolution paths. It costs O(d²) a particle, or O(d) with more
-    variables than `dense_up_to`. `EnsembleKalman` is another name for it, although it has no Kalman
-    gain.
+    It remembers m, a Cholesky factor of C and the evolution paths. It costs O(d²) a particle, or
+    O(d) with more variables than `dense_up_to`. `EnsembleKalman` is another name for it, although
+    it has no Kalman gain.
 
     Args:
         spread: The initial step size, which is the standard deviation of each variable, as a share
@@ -107,126 +113,168 @@ class CovarianceAdaptation(Estimator):
         dim = swarm.shape[1]
         dense = 1 < dim <= self.dense_up_to
         fits(f"the covariance of {self!r}", dense * dim**2, "lower dense_up_to")
-        start_distribution(memory, None, self.spread * (swarm.upper - swarm.lower), dense)
+        start_distribution(memory, np.zeros(dim), self.spread * (swarm.upper - swarm.lower), dense)
+        _start_search(memory)
+
+    def _convert_memory(self, memory: Memory) -> None:
+        """Older checkpoints have attributes only once they are needed, and a dict for a pause."""
+        old = vars(memory).copy()
+        if "root" not in old:  # a subclass may keep something else
+            return
+        for name in ("root", "inverse_root", "prior", "polished"):
+            vars(memory).pop(name, None)
+        _start_search(memory)
+        turn = convert_distribution(old, memory)
+        memory.has_mean = old["mean"] is not None
+        memory.anchor = Anchor.converted(old.get("anchor"))
+        memory.began_at, memory.doubt = old.get("began_at", -1), float(old.get("doubt", 0))
+        if "noise" in old:  # its samples may be waiting for their values
+            memory.noise = old["noise"] @ turn if len(turn) else old["noise"]
+        if other := old.get("prior") or old.get("polished"):
+            convert_distribution(other, memory.paused)
+            memory.stage = _NEAR if old.get("prior") else _WIDE
+            memory.to_beat = float(old.get("to_beat", math.inf))
+            if other["anchor"]:  # then the wide search is running, which is never held
+                memory.anchor = Anchor.converted(other["anchor"])
+                memory.anchor.holds, memory.paused.is_held = False, True
 
     def adopt(self, swarm: Swarm, known: Known, memory: Memory, rng: Random) -> None:
         if known.values[0] > swarm.best_value:
             return
-        width, dense, widest = swarm.upper - swarm.lower, len(memory.root) > 0, self.spread
-        points = unfold(known.x, swarm.lower, swarm.upper, memory.mean)
-        if memory.mean is not None:
-            memory.prior = memory.polished = None
+        width, dense, widest = swarm.upper - swarm.lower, len(memory.factor) > 0, self.spread
+        points = unfold(known.x, swarm.lower, swarm.upper, memory.mean if memory.has_mean else None)
+        if memory.has_mean:
+            memory.stage = _ONLY
             step = points[0] - memory.mean
             if np.all(abs(step) <= 1e9 * memory.scales):  # or the division could overflow
                 scaled = step / memory.scales
-                if is_within_reach(memory.inverse_root @ scaled if dense else scaled):
+                if is_within_reach(np.linalg.solve(memory.factor, scaled) if dense else scaled):
                     memory.mean = points[0]
-                    if vars(memory).get("anchor"):
-                        memory.anchor = Anchor(known.values.item(0))
+                    if memory.anchor.holds:
+                        memory.anchor.hold(known.values.item(0))
                     return
             widest = min(widest, float(abs(step / width).max()))
         elif self.look_elsewhere:
-            memory.mean = _average(swarm.x, swarm)
-            memory.prior = _saved_search(memory)
+            _add_average(swarm.x, swarm.lower, swarm.upper, memory.mean)
+            memory.paused, memory.stage = Paused(memory.mean, memory.scales, dense), _NEAR
         start_distribution(
             memory, points[0], width * spread_about_best(points / width, widest), dense
         )
-        memory.anchor, memory.began_at = Anchor(known.values.item(0)), swarm.iteration
+        memory.anchor.hold(known.values.item(0))
+        memory.has_mean, memory.began_at = True, swarm.iteration
 
     def estimate(
         self, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory, rng: Random
     ) -> Floats:
-        if memory.mean is None:
-            memory.mean = _average(observation, swarm)
+        if not memory.has_mean:
+            _add_average(observation, swarm.lower, swarm.upper, memory.mean)
+            memory.has_mean = True
         if swarm.starts_iteration:
             size, dim = swarm.whole.shape
-            repeats = self._samples_at_mean(size)
-            memory.noise = rng.normals((size - repeats, dim))
+            memory.noise = rng.normals((size - self._samples_at_mean(size), dim))
             if self.mirrored:
                 _orthogonalise_and_mirror(memory.noise, np.zeros(size))
-            if repeats:
-                memory.noise = np.vstack([memory.noise, np.zeros((repeats, dim))])
-        noise = memory.noise[swarm.rows]
-        candidates = noise.dot(memory.root) if len(memory.root) else noise.copy()
+        first, candidates = swarm.rows.start, np.zeros(swarm.shape)  # a row without noise is m
+        correlate(memory.noise[first : first + len(candidates)], memory.factor, candidates)
         map_into_box(candidates, memory.mean, memory.scales, swarm.lower, swarm.upper)
         return candidates
 
     def _ignores_inputs(self, memory: Memory) -> bool:
-        return memory.mean is not None
+        return bool(memory.has_mean)
 
     def _samples_at_mean(self, size: int) -> int:
         """How many candidates are the mean itself, to measure the noise."""
         return 2 if self.against_noise and size >= 6 else 0
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
-        kept = vars(memory)  # only a warm start sets anchor, prior and polished
-        values = outcome.values
-        if repeats := self._samples_at_mean(len(values)):
-            values, at_mean = values[:-repeats], values[-repeats:]
-            if kept.get("anchor"):  # noise may have made its value too low
-                memory.anchor.value = at_mean.max()
+        values, anchor = outcome.values, memory.anchor
+        if self._samples_at_mean(len(values)):
+            low, high = float(min(values[-2], values[-1])), float(max(values[-2], values[-1]))
+            values = values[:-2]
+            if anchor.holds:  # noise may have made its value too low
+                anchor.value = high
             else:
-                _widen_against_noise(memory, values, at_mean, swarm.upper - swarm.lower)
-        if kept.get("anchor"):  # a tighter equality tolerance may have raised the best value
-            memory.anchor.value = max(memory.anchor.value, swarm.best_value)
-        if kept.get("anchor") and (verdict := memory.anchor.judge(values)):
-            row, factor = verdict
-            if row is not None:  # while the mean is held, there are no correlations yet
-                memory.mean = memory.mean + memory.scales * memory.noise[row]
-            memory.scales = np.maximum(memory.scales * factor, 1e-300)
-        else:
-            memory.anchor = None
-            if swarm.shape[0] > 1:
-                update_distribution(memory, swarm, values, self.mirrored, self.accelerated)
-        if kept.get("prior") or kept.get("polished"):
+                memory.doubt = _widen_against_noise(
+                    values, low, high, memory.doubt, memory.scales, swarm.lower, swarm.upper
+                )
+        if anchor.holds:
+            # A tighter equality tolerance may have raised the best value.
+            anchor.value = max(anchor.value, float(swarm.best_value))
+            row = anchor.judge(values, memory.scales)
+            if row >= 0:  # while the mean is held, there are no correlations yet
+                for j in range(swarm.shape[1]):
+                    memory.mean[j] += memory.scales[j] * memory.noise[row, j]
+        if not anchor.holds and len(values) > 1:
+            update_distribution(memory, swarm, values, self.mirrored, self.accelerated)
+        if memory.stage != _ONLY:
             _switch_searches(swarm, values, memory)
 
 
 EnsembleKalman = CovarianceAdaptation  # released programs and checkpoints use this name
 
 
-def _average(points: Floats, swarm: Swarm) -> Floats:
-    inside = np.fmin(np.fmax(points, swarm.lower), swarm.upper)
-    mean: Floats = (inside / len(inside)).sum(axis=0)
-    return mean
+def _start_search(memory: Memory) -> None:
+    """Set all that the memory holds besides the distribution."""
+    memory.has_mean, memory.began_at, memory.noise, memory.doubt = False, -1, np.empty((0, 0)), 0.0
+    memory.weights, memory.rates, memory.mu_eff = np.empty(0), np.zeros((3, 4)), 1.0
+    memory.anchor, memory.paused = Anchor(), Paused(np.zeros(1), np.zeros(1), dense=False)
+    memory.stage, memory.to_beat = _ONLY, math.inf
 
 
-def _widen_against_noise(memory: Memory, values: Floats, at_mean: Floats, width: Floats) -> None:
-    """Widen if many `values` lie between the two `at_mean`. With pure noise, a third do."""
-    between = np.mean((at_mean.min() < values) & (values < at_mean.max()))
-    memory.doubt = 0.7 * vars(memory).get("doubt", 0.0) + 0.3 * between
-    wider = memory.scales * math.exp(_WIDENING * max(memory.doubt - _TOLERATED_NOISE, 0))
-    # Capped, or the mean could settle on a bound, between two mirror images of the optimum.
-    memory.scales = np.maximum(memory.scales, np.minimum(wider, width / 10))
+@lean_kernel
+def _add_average(points: Floats, lower: Floats, upper: Floats, mean: Floats) -> None:
+    """Add the average of the points, once clipped to the box. NaN counts as the lower bound."""
+    for j in range(len(mean)):
+        for i in range(len(points)):
+            inside = min(points[i, j], upper[j]) if points[i, j] > lower[j] else lower[j]
+            mean[j] += inside / len(points)
 
 
-def _saved_search(memory: Memory) -> dict[str, Any]:
-    return {name: vars(memory).get(name) for name in (*STATE_NAMES, "anchor")}
+@lean_kernel
+def _widen_against_noise(
+    values: Floats,
+    low: float,
+    high: float,
+    doubt: float,
+    scales: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> float:
+    """Widen if many `values` lie between the two at the mean. With pure noise, a third do.
 
-
-def _switch_searches(swarm: Swarm, values: Floats, memory: Memory) -> None:
-    """Switch between the two searches of `look_elsewhere`.
-
-    The search that is not running waits in memory: the wide one as `prior`, and the one near the
-    given point as `polished`.
+    `doubt` is the running average of that share, and its new value is returned.
     """
-    ranked = np.sort(values)
-    good = ranked.item(min(1 + len(ranked) // 4, len(ranked) - 1))
-    best = swarm.best_value if memory.prior else ranked.item(0)
+    between = 0
+    for value in values:
+        between += low < value < high
+    doubt = 0.7 * doubt + 0.3 * between / len(values)
+    growth = math.exp(_WIDENING * max(doubt - _TOLERATED_NOISE, 0.0))
+    for j in range(len(scales)):
+        # Capped, or the mean could settle on a bound, between two mirror images of the optimum.
+        scales[j] = max(scales[j], min(scales[j] * growth, (upper[j] - lower[j]) / 10))
+    return doubt
+
+
+@register_jitable
+def _switch_searches(swarm: Swarm, values: Floats, memory: Memory) -> None:
+    """Switch between the two searches of `look_elsewhere`."""
+    order = values.argsort(kind="stable")
+    good = float(values[order[min(1 + len(order) // 4, len(order) - 1)]])
+    best = float(swarm.best_value if memory.stage == _NEAR else values[order[0]])
     has_settled = best < _INFEASIBLE and good - best <= _SETTLED * abs(best)
-    if memory.prior:
+    if memory.stage == _NEAR:
         if not has_settled or swarm.progress > _LATEST_WIDE_START:
             return
-        other, memory.prior = memory.prior, None
-        memory.polished, memory.to_beat = _saved_search(memory), best
+        memory.stage, memory.to_beat = _WIDE, best
     elif best < memory.to_beat:
-        memory.polished = None
+        memory.stage = _ONLY
         return
     elif has_settled or swarm.progress > _LATEST_WIDE_END:
-        other, memory.polished = memory.polished, None
+        memory.stage = _ONLY
     else:
         return
-    vars(memory).update(other, began_at=swarm.iteration)
+    exchange_distributions(memory)
+    memory.began_at = swarm.iteration
 
 
 @lean_summing_kernel
@@ -236,10 +284,11 @@ def _orthogonalise_and_mirror(z: Floats, squares: Floats) -> None:
     Each row keeps its length, and so is still standard normal. `squares` is zeros to work in.
     """
     size, dim = z.shape
-    half, run = (size + 1) // 2, min(dim, _LONGEST_ORTHOGONAL_RUN)
+    half = (size + 1) // 2
+    run = dim if dim < _LONGEST_ORTHOGONAL_RUN else _LONGEST_ORTHOGONAL_RUN
     for i in range(half):
         for j in range(dim):
-            squares[i] += z[i, j] ** 2
+            squares[i] += z[i, j] * z[i, j]
         for k in range(i - i % run, i):
             overlap = 0.0
             for j in range(dim):
@@ -249,7 +298,7 @@ def _orthogonalise_and_mirror(z: Floats, squares: Floats) -> None:
                 z[i, j] -= overlap * z[k, j]
         left = 1e-300
         for j in range(dim):
-            left += z[i, j] ** 2
+            left += z[i, j] * z[i, j]
         stretch = math.sqrt(squares[i] / left)
         for j in range(dim):
             z[i, j] *= stretch

@@ -1,264 +1,325 @@
 """How `CovarianceAdaptation` updates its normal distribution.
 
-A sample is mean + scales · (root z), for standard normal z; `root` squared is a correlation matrix.
+A sample is mean + scales · (L z), for standard normal z and the factor L of `_cma_es_factor`.
 The step size is part of the scales. The equations are those of CMA-ES, with our reading of diagonal
 acceleration if `accelerated` is set.
 """
 
-import functools
 import math
+from typing import Any
 
+import attrs
 import numpy as np
+from numba.extending import register_jitable
 
-from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._numerics.jit import lean_summing_kernel
+from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._numerics.jit import lean_kernel, lean_summing_kernel
+from kalmanswarm.estimators._cma_es_factor import update_factor
 from kalmanswarm.swarm import Memory, Swarm
 
-_WORST_CONDITION = 1e14
 _PENALTY = 2.0  # on the mean square of a projection, in standard deviations
 # The rows of the evolution paths, their variances and the rates. `_SIZE` is the step size.
 _SIZE, _CORRELATIONS, _SCALES = range(3)
-STATE_NAMES = (
-    *("mean", "scales", "paths", "path_variances", "root", "inverse_root", "condition"),
-    *("pending", "pending_rate"),
-)
+# The columns of the rates: the path's own, then those of learning from it and from the samples.
+_FADE, _PATH, _GOOD, _BAD = range(4)
 
 
-def start_distribution(memory: Memory, mean: Floats | None, scales: Floats, dense: bool) -> None:
+@attrs.define(init=False, eq=False)
+class Paused:
+    """A distribution that is not in use. The one in use is in memory, under the same names."""
+
+    mean: Floats
+    scales: Floats
+    paths: Floats
+    path_variances: Floats
+    factor: Floats
+    axes: Floats
+    condition: float
+    pending: Floats
+    pending_rate: float
+    is_held: bool
+
+    def __init__(self, mean: Floats, scales: Floats, dense: bool) -> None:
+        start_distribution(self, mean, scales, dense)
+        self.is_held = False
+
+
+def start_distribution(it: Memory | Paused, mean: Floats, scales: Floats, dense: bool) -> None:
     """Start without correlations. Unless `dense`, none are learnt and the matrices are empty."""
     dim = len(scales)
-    memory.mean, order = mean, dim if dense else 0
-    memory.scales, memory.paths, memory.path_variances = scales, np.zeros((3, dim)), np.zeros(3)
-    memory.root, memory.inverse_root, memory.condition = np.eye(order), np.eye(order), 1.0
-    memory.pending, memory.pending_rate = np.zeros((order, order)), 0.0
+    order = dim if dense else 0
+    it.mean, it.scales, it.paths, it.path_variances = mean, scales, np.zeros((3, dim)), np.zeros(3)
+    it.factor, it.axes, it.condition = np.eye(order), np.ones((2, order)) / math.sqrt(dim), 1.0
+    it.pending, it.pending_rate = np.zeros((order, order)), 0.0
 
 
+def convert_distribution(old: dict[str, Any], new: Memory | Paused) -> Floats:
+    """Older checkpoints hold a symmetric root Q Lᵀ. Returns Q, which turns each row z."""
+    root, scales = old["root"], old["scales"]
+    mean = np.zeros(len(scales)) if old["mean"] is None else old["mean"]
+    start_distribution(new, mean, scales, dense=len(root) > 0)
+    new.paths, new.path_variances = old["paths"], old["path_variances"]
+    if not len(root):
+        return np.eye(0)
+    turn, upper = np.linalg.qr(root)
+    signs = np.sign(upper.diagonal())
+    turn, new.factor = turn * signs, np.ascontiguousarray(upper.T * signs)
+    new.axes, new.condition = np.linalg.svd(new.factor)[2][[0, -1]], float(old["condition"])
+    new.pending, new.pending_rate = np.tril(turn.T @ old["pending"] @ turn), old["pending_rate"]
+    new.paths[0] = new.paths[0] @ turn  # the step size's path is in units of z
+    return np.asarray(turn)
+
+
+@register_jitable
+def exchange_distributions(memory: Memory) -> None:
+    """Pause the distribution that is in use, and resume the other."""
+    a, b = memory, memory.paused
+    a.mean, b.mean = b.mean.copy(), a.mean.copy()
+    a.scales, b.scales = b.scales.copy(), a.scales.copy()
+    a.paths, b.paths = b.paths.copy(), a.paths.copy()
+    a.path_variances, b.path_variances = b.path_variances.copy(), a.path_variances.copy()
+    a.factor, b.factor = b.factor.copy(), a.factor.copy()
+    a.axes, b.axes = b.axes.copy(), a.axes.copy()
+    a.condition, b.condition = b.condition, a.condition
+    a.pending, b.pending = b.pending.copy(), a.pending.copy()
+    a.pending_rate, b.pending_rate = b.pending_rate, a.pending_rate
+    a.anchor.holds, b.is_held = b.is_held, a.anchor.holds
+
+
+@register_jitable
 def update_distribution(
     memory: Memory, swarm: Swarm, values: Floats, mirrored: bool, accelerated: bool
 ) -> None:
-    """Learn from the `values` of the first samples in `memory.noise`."""
-    noise = memory.noise[: len(values)]
-    size, dim = noise.shape
-    as_pycma = not accelerated and len(memory.root) > 0
-    ranked_weights, rates, mu_eff = _constants(size, dim, mirrored, as_pycma)
-    if swarm.projections is not None:
-        values = _with_penalty(values, swarm.projections[:size] / memory.scales)
-    weights = np.empty(size)
-    weights[values.argsort(kind="stable")] = ranked_weights
-    width = swarm.upper - swarm.lower
-    paths, variances, scales = memory.paths, memory.path_variances, memory.scales
-    # Work arrays, since the kernels cannot allocate.
-    whitened, shift, change = np.zeros((3, dim)), np.zeros(dim), np.zeros(dim)
-    _update_mean_and_paths(
-        noise, weights, memory.mean, scales, memory.root, memory.inverse_root,
-        paths, variances, rates, mu_eff, whitened, shift,
-    )  # fmt: skip
+    """Learn from the `values` of the samples in `memory.noise`."""
+    noise, scales, factor = memory.noise, memory.scales, memory.factor
+    size, dim = len(values), len(scales)
+    as_pycma = not accelerated and len(factor) > 0
+    if len(memory.weights) != size:
+        memory.weights, memory.rates, memory.mu_eff = _constants(size, dim, mirrored, as_pycma)
+    paths, variances, rates = memory.paths, memory.path_variances, memory.rates
+    order = _ranking(values, swarm.projections, scales)
+    # Work arrays, since the kernels cannot allocate. z and its mirror image share their z zᵀ.
+    shares = np.zeros(((size + 1) // 2 if mirrored else size, 2))
+    whitened, change = np.zeros((3, dim)), np.zeros(dim)
+    _recombine(noise, order, memory.weights, factor, scales, memory.mean, whitened, shares)
+    excess = _extend_paths(paths, variances, rates, memory.mu_eff, factor, scales, whitened)
+    _accumulate(noise, shares, whitened, variances, rates, change, memory.pending)
     # Scales and correlations can mimic each other, so scales slow down as correlations grow.
     slowdown = max(1.0, math.sqrt(memory.condition) - 1)
-    _update_scales(
-        noise, weights, scales, paths, variances, whitened, rates, slowdown, width, change
-    )
-    if len(memory.root):
-        drawn = (size + 1) // 2 if mirrored else size
-        _accumulate_correlations(noise, drawn, weights, whitened, variances, rates, memory.pending)
-        memory.pending_rate += rates.item(_CORRELATIONS, 1) + rates.item(_CORRELATIONS, 2)
-        # Decomposing costs O(d³), so let changes add up.
+    _rescale(scales, paths, rates[_SIZE, _PATH] * excess, change, slowdown, swarm.lower, swarm.upper)
+    if len(factor):
+        memory.pending_rate += float(rates[_CORRELATIONS, _PATH] + rates[_CORRELATIONS, _GOOD])
+        # Updating the factor costs O(d³), so let changes add up.
         if memory.pending_rate * dim > (0.1 if as_pycma else 0.5):
-            _decompose(memory)
+            update_factor(memory)
 
 
-def _with_penalty(values: Floats, projections: Floats) -> Floats:
-    """Ranks from 0 to 1, plus a penalty for a sample that was moved far to meet equalities.
+@register_jitable
+def _ranking(values: Floats, projections: Floats | None, scales: Floats) -> Indices:
+    """The samples from best to worst."""
+    if projections is None:
+        return values.argsort(kind="stable")
+    return _ranking_with_penalty(values, projections[: len(values)] / scales)
+
+
+def _ranking_with_penalty(values: Floats, projections: Floats) -> Indices:
+    """By ranks from 0 to 1, plus a penalty for a sample that was moved far to meet equalities.
 
     Projected samples give no slope across an equality, so the mean would otherwise drift off it.
     """
     places = values.argsort(kind="stable").argsort() / len(values)
     with np.errstate(over="ignore"):
-        return places + _PENALTY * np.square(projections).mean(axis=1)
+        penalised: Floats = places + _PENALTY * np.square(projections).mean(axis=1)
+    return penalised.argsort(kind="stable")
 
 
-@functools.lru_cache(maxsize=256)
+@register_jitable
 def _constants(size: int, dim: int, mirrored: bool, as_pycma: bool) -> tuple[Floats, Floats, float]:
-    """The weight of each rank, the learning rates, and 1 / variance of a weighted mean of z.
+    """The weight of each rank, the learning rates, and 1 / variance of a weighted mean of z."""
+    weights, rates = np.empty(size), np.zeros((3, 4))
+    mu_eff, bad_mu_eff = _weigh_ranks(weights)
+    if as_pycma:
+        _set_pycma_rates(rates, size, dim, mu_eff, bad_mu_eff)
+    else:
+        _set_tuned_rates(rates, size, dim, mu_eff, bad_mu_eff)
+    # Mirrored samples cancel when both are chosen, which the paths must not read as a short step.
+    variance = 1 / mu_eff - ((1 - 1 / mu_eff) / (size - 1) if mirrored else 0.0)
+    return weights, rates, 1 / variance
 
-    A row of rates has the path's rate; then for `_SIZE` the rate of change, and for the others the
-    rates of learning from the path, from good samples and from bad ones.
-    """
-    raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
-    good, bad = raw[: size // 2], raw[-(size // 2) :]
-    mu_eff, bad_mu_eff = (part.sum() ** 2 / (part @ part) for part in (good, bad))
-    rates = np.zeros((3, 4))
-    path_rate = (mu_eff + 2) / (dim + mu_eff + 5)
-    damping = 1 + path_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
-    rates[_SIZE, :2] = path_rate, path_rate / damping
-    for row, unknowns, speedup, most in (
-        (_CORRELATIONS, dim * (dim + 1) / 2, 1.6, 0.15),
-        (_SCALES, dim, 1.0, 0.1),
+
+@register_jitable
+def _set_tuned_rates(rates: Floats, size: int, dim: int, mu_eff: float, bad_mu_eff: float) -> None:
+    fade = (mu_eff + 2) / (dim + mu_eff + 5)
+    damping = 1 + fade + 2 * max(0.0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    rates[_SIZE, _FADE], rates[_SIZE, _PATH] = fade, fade / damping
+    for row, unknowns_per_dim, speedup, most in (
+        (_CORRELATIONS, (dim + 1) / 2, 1.6, 0.15),
+        (_SCALES, 1.0, 1.0, 0.1),
     ):
-        # Tuned: high rates suit small budgets; the cap keeps a large swarm from fitting ripples.
-        one = speedup / (2 * (unknowns / dim + 1) * (dim + 1) ** 0.75 + mu_eff / 2)
+        # High rates suit small budgets; the cap keeps a large swarm from fitting ripples.
+        one = speedup / (2 * (unknowns_per_dim + 1) * _power(dim + 1.0, 0.75) + mu_eff / 2)
         many = min((mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))) * one, most)
         against = min(1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2))
-        rates[row] = math.sqrt(mu_eff * one) / 2, one, many, many * against
-    if as_pycma:
-        rates = _pycma_rates(size, dim, mu_eff, bad_mu_eff)
-    # Mirrored samples cancel when both are chosen, which the paths must not read as a short step.
-    variance = 1 / mu_eff - mirrored * (1 - 1 / mu_eff) / (size - 1)
-    return raw / np.where(raw > 0, good.sum(), -bad.sum()), rates, 1 / variance
+        rates[row, _FADE], rates[row, _PATH] = math.sqrt(mu_eff * one) / 2, one
+        rates[row, _GOOD], rates[row, _BAD] = many, many * against
 
 
-def _pycma_rates(size: int, dim: int, mu_eff: float, bad_mu_eff: float) -> Floats:
+@register_jitable
+def _set_pycma_rates(rates: Floats, size: int, dim: int, mu_eff: float, bad_mu_eff: float) -> None:
     """The default rates of pycma 4.6, under which the scales learn nothing on their own."""
-    rates = np.zeros((3, 4))
-    path_rate = min(0.5, (mu_eff + 2) / (dim + mu_eff + 3))
-    steepness = max(1.0, 3 * (1 - 0.5 ** (dim / 9)))
-    damping = 1 + path_rate + 2 * max(0, steepness * math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
-    rates[_SIZE, :2] = path_rate, path_rate / damping
-    one = min(1, size / 6) * 2 / ((dim + 1.3) ** 2 + mu_eff)
-    many = min(1 - one, 2 * (mu_eff + 1 / mu_eff - 1.75) / ((dim + 2) ** 2 + mu_eff))
-    against = min(
-        1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2), (1 - one - many) / (dim * many)
-    )
-    rates[_CORRELATIONS] = (
-        (4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim),
-        one,
-        many,
-        many * against,
-    )
-    return rates
+    fade = min(0.5, (mu_eff + 2) / (dim + mu_eff + 3))
+    steepness = max(1.0, 3 * (1 - _power(0.5, dim / 9)))
+    damping = 1 + fade + 2 * max(0.0, steepness * math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    rates[_SIZE, _FADE], rates[_SIZE, _PATH] = fade, fade / damping
+    one = min(1.0, size / 6) * 2 / ((dim + 1.3) * (dim + 1.3) + mu_eff)
+    many = min(1 - one, 2 * (mu_eff + 1 / mu_eff - 1.75) / ((dim + 2) * (dim + 2) + mu_eff))
+    against = min(1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2))
+    against = min(against, (1 - one - many) / (dim * many))
+    row, fade = _CORRELATIONS, (4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim)
+    rates[row, _FADE], rates[row, _PATH] = fade, one
+    rates[row, _GOOD], rates[row, _BAD] = many, many * against
+
+
+@lean_kernel
+def _power(base: float, exponent: float) -> float:
+    return math.pow(base, exponent)
+
+
+@lean_kernel
+def _weigh_ranks(weights: Floats) -> tuple[float, float]:
+    """Fill in weights that sum to 1 and to −1, and return how many samples each half is worth."""
+    size = len(weights)
+    good = bad = good_squares = bad_squares = 0.0
+    for rank in range(size):
+        weights[rank] = raw = math.log((size + 1) / (2 * rank + 2))
+        if raw > 0:
+            good, good_squares = good + raw, good_squares + raw * raw
+        else:
+            bad, bad_squares = bad - raw, bad_squares + raw * raw
+    for rank in range(size):
+        weights[rank] /= good if weights[rank] > 0 else bad
+    return good * good / good_squares, bad * bad / bad_squares
 
 
 @lean_summing_kernel
-def _update_mean_and_paths(
+def _recombine(
     noise: Floats,
+    order: Indices,
     weights: Floats,
-    mean: Floats,
+    factor: Floats,
     scales: Floats,
-    root: Floats,
-    inverse_root: Floats,
+    mean: Floats,
+    moves: Floats,
+    shares: Floats,
+) -> None:
+    """Move the mean. Note each path's move, and each z's positive and negative weight."""
+    dim, dense = len(mean), len(factor) > 0
+    for rank in range(len(order)):
+        i, weight = order[rank], weights[rank]
+        shares[i if i < len(shares) else i - len(shares), 0 if weight > 0 else 1] += weight
+        for j in range(dim if weight > 0 else 0):
+            moves[_SIZE, j] += weight * noise[i, j]
+    for j in range(dim):
+        step = 0.0 if dense else moves[_SIZE, j]
+        for k in range(j + 1 if dense else 0):
+            step += factor[j, k] * moves[_SIZE, k]
+        moves[_CORRELATIONS, j] = moves[_SCALES, j] = move = scales[j] * step
+        mean[j] += move
+
+
+@lean_summing_kernel
+def _extend_paths(
     paths: Floats,
     variances: Floats,
     rates: Floats,
     mu_eff: float,
-    whitened: Floats,
-    shift: Floats,
-) -> None:
-    """Move the mean and extend the paths. Leave the paths, in units of z, in `whitened`."""
-    size, dim = noise.shape
-    for i in range(size):
-        if weights[i] > 0:
-            for j in range(dim):
-                shift[j] += weights[i] * noise[i, j]
-    steady = 1.0
-    for row in range(3):
-        keep = 1 - rates[row, 0]
+    factor: Floats,
+    scales: Floats,
+    moves: Floats,
+) -> float:
+    """Add the `moves` to the paths, and replace them with the paths in units of z.
+
+    Returns how much longer the step size's path is than a random ranking would make it.
+    """
+    dim, steady, excess = len(scales), 1.0, 0.0
+    for row in range(len(paths)):
+        keep = 1 - rates[row, _FADE]
         push = steady * math.sqrt((1 - keep * keep) * mu_eff)
-        variances[row] = keep * keep * variances[row] + steady * (1 - keep * keep)
+        variances[row] = variance = keep * keep * variances[row] + steady * (1 - keep * keep)
         squares = 0.0
         for j in range(dim):
-            paths[row, j] = keep * paths[row, j] + push * shift[j]
-            squares += paths[row, j] ** 2
+            paths[row, j] = z = keep * paths[row, j] + push * moves[row, j]
+            if row != _SIZE:
+                z /= scales[j]
+                if len(factor):
+                    for k in range(j):
+                        z -= factor[j, k] * moves[row, k]
+                    z /= factor[j, j]
+            moves[row, j] = z
+            squares += z * z
         if row == _SIZE:  # while the step size is far too small, the other paths stall
-            steady = 1.0 if squares < (2 + 4 / (dim + 1)) * dim * variances[row] else 0.0
-            for j in range(dim):
-                whitened[row, j] = shift[j]
-            for j in range(dim):
-                step = 0.0 if len(root) else shift[j]
-                for k in range(len(root)):
-                    step += root[j, k] * whitened[row, k]
-                shift[j] = scales[j] * step
-                mean[j] += shift[j]
-    for row in range(3):
-        for j in range(dim):
-            shift[j] = whitened[row, j] = paths[row, j] / (1.0 if row == _SIZE else scales[j])
-        for j in range(0 if row == _SIZE else len(root)):
-            total = 0.0
-            for k in range(dim):
-                total += inverse_root[j, k] * shift[k]
-            whitened[row, j] = total
+            steady = 1.0 if squares < (2 + 4 / (dim + 1)) * dim * variance else 0.0
+            expected_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
+            excess = math.sqrt(squares) / expected_length - math.sqrt(variance)
+    return excess
 
 
 @lean_summing_kernel
-def _sample_factors(z: Floats, weight: float, rates: Floats) -> tuple[float, float]:
-    """A sample's factors on z zᵀ and on −I. A bad sample counts as if of average length."""
-    if weight >= 0:
-        return weight * rates[2], weight * rates[2]
-    squares = 1e-300
-    for coordinate in z:
-        squares += coordinate * coordinate
-    return weight * rates[3] * len(z) / squares, weight * rates[3]
-
-
-@lean_summing_kernel
-def _update_scales(
+def _accumulate(
     noise: Floats,
-    weights: Floats,
-    scales: Floats,
+    shares: Floats,
     paths: Floats,
     variances: Floats,
-    whitened: Floats,
     rates: Floats,
-    slowdown: float,
-    width: Floats,
     change: Floats,
+    pending: Floats,
 ) -> None:
-    """Adapt the step size by the length of its path, and each scale by its samples' spread."""
-    size, dim = noise.shape
-    squares = 0.0
-    for j in range(dim):
-        squares += whitened[_SIZE, j] ** 2
-        change[j] = rates[_SCALES, 1] * (whitened[_SCALES, j] ** 2 - variances[_SCALES])
-    for i in range(size):
-        outer, unit = _sample_factors(noise[i], weights[i], rates[_SCALES])
+    """Add up c₁ (p pᵀ − I) + c₂ Σ w (z zᵀ − I), with the `paths` p in units of z.
+
+    `pending` gets its lower triangle at the correlations' rates, and `change` its diagonal at the
+    scales' rates.
+    """
+    dim, dense = len(change), len(pending) > 0
+    own, joint = rates[_SCALES], rates[_CORRELATIONS]
+    for i in range(len(shares)):
+        squares = 1e-300
         for j in range(dim):
-            change[j] += outer * noise[i, j] ** 2 - unit
-    expected_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
-    excess = math.sqrt(squares) / expected_length - math.sqrt(variances[_SIZE])
-    growth = math.exp(min(rates[_SIZE, 1] * excess, 1.0))
+            squares += noise[i, j] * noise[i, j]
+        # A bad sample counts as if of average length.
+        good, bad = shares[i, 0], shares[i, 1] * dim / squares
+        own_weight = own[_GOOD] * good + own[_BAD] * bad
+        joint_weight = joint[_GOOD] * good + joint[_BAD] * bad
+        for j in range(dim):
+            change[j] += own_weight * noise[i, j] * noise[i, j]
+        for j in range(len(pending)):
+            weighted = joint_weight * noise[i, j]
+            for k in range(j + 1):
+                pending[j, k] += weighted * noise[i, k]
     for j in range(dim):
+        path = paths[_SCALES, j]
+        change[j] += own[_PATH] * (path * path - variances[_SCALES]) - own[_GOOD] + own[_BAD]
+        if dense:
+            weighted = joint[_PATH] * paths[_CORRELATIONS, j]
+            for k in range(j + 1):
+                pending[j, k] += weighted * paths[_CORRELATIONS, k]
+            pending[j, j] -= joint[_PATH] * variances[_CORRELATIONS] + joint[_GOOD] - joint[_BAD]
+
+
+@lean_kernel
+def _rescale(
+    scales: Floats,
+    paths: Floats,
+    log_growth: float,
+    change: Floats,
+    slowdown: float,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    """Let all scales grow with the step size, and each by the `change` of its own variance."""
+    growth = math.exp(min(log_growth, 1.0))
+    for j in range(len(scales)):
         wanted = scales[j] * growth * math.exp(min(change[j] / (2 * slowdown), 1.0))
-        scales[j] = min(max(wanted, 1e-300), width[j] / 3)
-        for row in (_CORRELATIONS, _SCALES):
-            paths[row, j] *= growth if scales[j] == wanted else min(growth, 1.0)
-
-
-@lean_summing_kernel
-def _accumulate_correlations(
-    noise: Floats,
-    drawn: int,
-    weights: Floats,
-    whitened: Floats,
-    variances: Floats,
-    rates: Floats,
-    out: Floats,
-) -> None:
-    """Add the correlations' relative change to `out`. Rows from `drawn` on are mirror images."""
-    size, dim = noise.shape
-    for i in range(drawn + 1):
-        z = noise[i] if i < drawn else whitened[_CORRELATIONS]
-        outer = rates[_CORRELATIONS, 1]
-        unit = outer * variances[_CORRELATIONS]
-        if i < drawn:  # z and its mirror image have the same z zᵀ
-            outer, unit = _sample_factors(z, weights[i], rates[_CORRELATIONS])
-            if drawn + i < size:
-                more = _sample_factors(z, weights[drawn + i], rates[_CORRELATIONS])
-                outer, unit = outer + more[0], unit + more[1]
-        for j in range(dim):
-            factor = outer * z[j]
-            for k in range(dim):
-                out[j, k] += factor * z[k]
-            out[j, j] -= unit
-
-
-def _decompose(memory: Memory) -> None:
-    root, change = memory.root, memory.pending
-    # No variance may lose more than three quarters at once, which keeps it positive.
-    if np.vdot(change, change) > 0.75**2:  # or no eigenvalue can be that large
-        change *= 0.75 / max(0.75, -np.linalg.eigvalsh(change)[0])
-    covariance = root.dot(root + change.dot(root))
-    deviations = np.sqrt(covariance.diagonal())
-    variances, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
-    lengths = np.sqrt(np.maximum(variances, variances[-1] / _WORST_CONDITION))
-    memory.root, memory.inverse_root = (axes * lengths).dot(axes.T), (axes / lengths).dot(axes.T)
-    memory.scales, memory.condition = memory.scales * deviations, (lengths[-1] / lengths[0]) ** 2
-    memory.pending, memory.pending_rate = np.zeros(change.shape), 0.0
+        scales[j] = min(max(wanted, 1e-300), (upper[j] - lower[j]) / 3)
+        stretch = growth if scales[j] == wanted else min(growth, 1.0)
+        paths[_CORRELATIONS, j] *= stretch
+        paths[_SCALES, j] *= stretch

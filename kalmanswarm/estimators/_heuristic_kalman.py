@@ -62,6 +62,10 @@ class HeuristicKalman(Estimator):
 
     def start(self, swarm: Swarm, memory: Memory, rng: Random) -> None:
         memory.mean, memory.spread = np.full(swarm.shape[1], 1 / 2), np.full(swarm.shape[1], 1 / 6)
+        memory.anchor = Anchor()
+
+    def _convert_memory(self, memory: Memory) -> None:
+        memory.anchor = Anchor.converted(vars(memory).get("anchor"))
 
     def adopt(self, swarm: Swarm, known: Known, memory: Memory, rng: Random) -> None:
         if known.values[0] > swarm.best_value:
@@ -72,26 +76,24 @@ class HeuristicKalman(Estimator):
             memory.spread = spread_about_best(shares, 1 / 6)
         elif not is_within_reach(step / np.maximum(memory.spread, 1e-300)):
             memory.spread = spread_about_best(shares, min(1 / 6, abs(step).max()))
-        elif not vars(memory).get("anchor"):
+        elif not memory.anchor.holds:
             return
-        memory.anchor = Anchor(known.values.item(0))
+        memory.anchor.hold(known.values.item(0))
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
-        if not vars(memory).get("anchor"):  # only a warm start sets it
+        if not memory.anchor.holds:
             return
-        if verdict := memory.anchor.judge(outcome.values):
-            row, factor = verdict
-            if row is not None:
-                memory.mean = (outcome.candidates[row] - swarm.lower) / (swarm.upper - swarm.lower)
-            memory.spread = memory.spread * factor
-        else:
-            memory.anchor = None
+        lower, upper = swarm.lower, swarm.upper
+        row = memory.anchor.judge(outcome.values, memory.spread)
+        if row >= 0:
+            for j in range(len(lower)):
+                memory.mean[j] = (outcome.candidates[row, j] - lower[j]) / (upper[j] - lower[j])
 
     def estimate(
         self, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory, rng: Random
     ) -> Floats:
         mean, spread, lower, upper = memory.mean, memory.spread, swarm.lower, swarm.upper
-        if swarm.starts_iteration and not vars(memory).get("anchor"):
+        if swarm.starts_iteration and not memory.anchor.holds:
             whole = swarm.whole
             places = max(2, round(self.share * whole.shape[0]))
             elite = whole.values.argsort(kind="stable")[:places]

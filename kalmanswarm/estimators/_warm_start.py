@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.jit import lean_kernel
 
 _SHRINKS = (1 / 2, 1 / 4, 1 / 8, 1 / 10)
 
@@ -17,25 +18,41 @@ class Anchor:
     A distribution that is far too wide follows the global trend, and would lose the point.
     """
 
-    value: float
+    value: float = math.inf
     failures: int = 0
     has_succeeded: bool = False
+    holds: bool = False
 
-    def judge(self, values: Floats) -> tuple[int | None, float] | None:
-        """The row to move the mean to, if any, and a factor on the scale; or None to free the mean.
+    @classmethod
+    def converted(cls, old: "Anchor | None") -> "Anchor":
+        """In older checkpoints, there is an anchor only while it holds the mean."""
+        return cls(float(old.value), old.failures, old.has_succeeded, True) if old else cls()
+
+    def hold(self, value: float) -> None:
+        self.value, self.failures, self.has_succeeded, self.holds = value, 0, False, True
+
+    def judge(self, values: Floats, scales: Floats) -> int:
+        """Shrink the `scales`, free the mean, or return the row to move it to. Otherwise -1.
 
         A few successes can be luck, so freeing it takes a fifth of the samples, or a second
         success.
         """
-        successes = np.count_nonzero(values <= self.value)
-        if not successes:
+        order = values.argsort(kind="stable")
+        if values[order[0]] > self.value:
+            _shrink(scales, _SHRINKS[min(self.failures, len(_SHRINKS) - 1)])
             self.failures += 1
-            return None, _SHRINKS[min(self.failures, len(_SHRINKS)) - 1]
-        if self.has_succeeded or 5 * successes >= len(values):
-            return None
-        best = int(values.argmin())
-        self.value, self.failures, self.has_succeeded = values.item(best), 0, True
-        return best, 1.0
+        elif self.has_succeeded or values[order[(len(values) - 1) // 5]] <= self.value:
+            self.holds = False
+        else:
+            self.value, self.failures, self.has_succeeded = float(values[order[0]]), 0, True
+            return int(order[0])
+        return -1
+
+
+@lean_kernel
+def _shrink(scales: Floats, factor: float) -> None:
+    for j in range(len(scales)):
+        scales[j] = max(scales[j] * factor, 1e-300)
 
 
 def is_within_reach(whitened: Floats) -> bool:
