@@ -173,7 +173,7 @@ class CovarianceAdaptation(Estimator):
             size, dim = swarm.whole.shape
             memory.noise = rng.normals((size - self._samples_at_mean(size), dim))
             if self.mirrored:
-                _orthogonalise_and_mirror(memory.noise, np.zeros(size))
+                _orthogonalise_and_mirror(memory.noise, np.empty(size))
         first, candidates = swarm.rows.start, np.zeros(swarm.shape)  # a row without noise is m
         correlate(memory.noise[first : first + len(candidates)], memory.factor, candidates)
         map_into_box(candidates, memory.mean, memory.scales, swarm.lower, swarm.upper)
@@ -226,8 +226,8 @@ def _add_average(points: Floats, lower: Floats, upper: Floats, mean: Floats) -> 
     """Add the average of the points, once clipped to the box. NaN counts as the lower bound."""
     for j in range(len(mean)):
         for i in range(len(points)):
-            inside = min(points[i, j], upper[j]) if points[i, j] > lower[j] else lower[j]
-            mean[j] += inside / len(points)
+            point, low = points[i, j], lower[j]
+            mean[j] += (min(point, upper[j]) if point > low else low) / len(points)
 
 
 @lean_kernel
@@ -281,27 +281,31 @@ def _switch_searches(swarm: Swarm, values: Floats, memory: Memory) -> None:
 def _orthogonalise_and_mirror(z: Floats, squares: Floats) -> None:
     """Make the first half of the rows orthogonal, in runs, and the rest their mirror images.
 
-    Each row keeps its length, and so is still standard normal. `squares` is zeros to work in.
+    Each row keeps its length, and so is still standard normal. `squares` is for working in.
     """
     size, dim = z.shape
     half = (size + 1) // 2
-    run = dim if dim < _LONGEST_ORTHOGONAL_RUN else _LONGEST_ORTHOGONAL_RUN
+    first = 0  # of this run
     for i in range(half):
+        if i - first == dim or i - first == _LONGEST_ORTHOGONAL_RUN:
+            first = i
+        before = after = 1e-300
         for j in range(dim):
-            squares[i] += z[i, j] * z[i, j]
-        for k in range(i - i % run, i):
+            entry = z[i, j]
+            before += entry * entry
+        squares[i] = before
+        for k in range(first, i):
             overlap = 0.0
             for j in range(dim):
                 overlap += z[i, j] * z[k, j]
             overlap /= squares[k]
             for j in range(dim):
                 z[i, j] -= overlap * z[k, j]
-        left = 1e-300
         for j in range(dim):
-            left += z[i, j] * z[i, j]
-        stretch = math.sqrt(squares[i] / left)
+            entry = z[i, j]
+            after += entry * entry
+        stretch = math.sqrt(before / after)
         for j in range(dim):
-            z[i, j] *= stretch
-    for i in range(size - half):
-        for j in range(dim):
-            z[half + i, j] = -z[i, j]
+            z[i, j] = stretched = stretch * z[i, j]
+            if half + i < size:
+                z[half + i, j] = -stretched

@@ -17,16 +17,16 @@ def map_into_box(steps: Floats, mean: Floats, scales: Floats, lower: Floats, upp
     """
     for i in range(steps.shape[0]):
         for j in range(steps.shape[1]):
-            point = mean[j] + scales[j] * steps[i, j]
-            margin = _MARGIN * (upper[j] - lower[j])
-            if not lower[j] + margin <= point <= upper[j] - margin:
-                span = upper[j] - lower[j] + 2 * margin
-                along = span - abs((point - lower[j] + margin) % (2 * span) - span)
-                point = lower[j] - margin + along
+            point, low, high = mean[j] + scales[j] * steps[i, j], lower[j], upper[j]
+            margin = _MARGIN * (high - low)
+            if point < low + margin or point > high - margin:
+                span, along = high - low + 2 * margin, point - low + margin
+                along = abs(along - 2 * span * round(along / span / 2))
+                point = low - margin + along
                 if along < 2 * margin:
-                    point = lower[j] + along * (along / (4 * margin))
+                    point = low + along * (along / (4 * margin))
                 elif along > span - 2 * margin:
-                    point = upper[j] - (span - along) * ((span - along) / (4 * margin))
+                    point = high - (span - along) * ((span - along) / (4 * margin))
             steps[i, j] = point
 
 

@@ -12,99 +12,83 @@ from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_summing_kernel
 from kalmanswarm.swarm import Memory
 
-_WORST_CONDITION = 1e14
+_LEAST_DIAGONAL = 1e-7  # of L, which limits the condition number to about 1e14
 _LEAST_KEPT = 0.25  # the share of its variance that a coordinate of z keeps in one update
-_LONGEST, _SHORTEST = range(2)  # the rows of `axes`
 
 
 @lean_summing_kernel
 def correlate(noise: Floats, factor: Floats, steps: Floats) -> None:
     """Put L z in `steps`, for each row z of `noise`."""
-    size, dim = noise.shape
-    dense = len(factor) > 0
-    for j in range(dim):
-        for i in range(size):
-            step = 0.0 if dense else noise[i, j]
-            for k in range(j + 1 if dense else 0):
-                step += factor[j, k] * noise[i, k]
+    for j in range(noise.shape[1]):
+        for i in range(len(noise)):
+            step = noise[i, j]
+            if len(factor):
+                step = 0.0
+                for k in range(j + 1):
+                    step += factor[j, k] * noise[i, k]
             steps[i, j] = step
+
+
+@lean_summing_kernel
+def add_outer_products(rows: Floats, weights: Floats, unit: float, total: Floats) -> None:
+    """Add Σ w z zᵀ − unit · I to the lower triangle of `total`, for the first rows z."""
+    for j in range(len(total)):
+        for i in range(len(weights)):
+            weighted = weights[i] * rows[i, j]
+            for k in range(j + 1):
+                total[j, k] += weighted * rows[i, k]
+        total[j, j] -= unit
 
 
 @register_jitable
 def update_factor(memory: Memory) -> None:
     """Apply the pending change Δ: if G Gᵀ = I + Δ, then L G is the factor of L (I + Δ) Lᵀ."""
-    factor, change, axes = memory.factor, memory.pending, memory.axes
-    # If the shortest axis has become too short, it is lengthened to the limit.
-    lift = max(memory.condition / _WORST_CONDITION - 1, 0.0)
-    root, share = np.empty(factor.shape), 1.0
-    while share > 0.01 and not _cholesky(change, share, axes[_SHORTEST], lift, root):
+    factor, share = memory.factor, 1.0
+    root = np.empty(factor.shape)
+    while share > 0.01 and not _cholesky(memory.pending, share, root):
         share *= 0.8
     if share > 0.01:
-        _multiply(factor, root, memory.scales)
-        memory.condition = _track_axes(factor, axes, np.zeros(len(factor)))
+        least = _multiply(factor, root, memory.scales)
+        # This is the condition number if one long or short axis is slanted to all d coordinates.
+        memory.condition = 1 + len(factor) * (1 / (least * least) - 1)
     memory.pending, memory.pending_rate = np.zeros(factor.shape), 0.0
 
 
 @lean_summing_kernel
-def _cholesky(change: Floats, share: float, axis: Floats, lift: float, root: Floats) -> bool:
-    """Factorise I + share · change + lift · axis axisᵀ, unless a variance would lose too much."""
+def _cholesky(change: Floats, share: float, root: Floats) -> bool:
+    """Put the factor G of I + share · change in `root`, unless a variance would lose too much."""
     for j in range(len(root)):
         for k in range(j + 1):
-            rest = share * change[j, k] + lift * axis[j] * axis[k]
+            rest = share * change[j, k]
             for i in range(k):
                 rest -= root[j, i] * root[k, i]
             if k < j:
-                root[j, k] = rest / root[k, k]
+                entry = rest / root[k, k]
             elif 1 + rest >= _LEAST_KEPT:
-                root[j, j] = math.sqrt(1 + rest)
+                entry = math.sqrt(1 + rest)
             else:
                 return False
+            root[j, k] = entry
     return True
 
 
 @lean_summing_kernel
-def _multiply(factor: Floats, root: Floats, scales: Floats) -> None:
-    """L ← L G. The length of each row is then moved into its scale."""
+def _multiply(factor: Floats, root: Floats, scales: Floats) -> float:
+    """L ← L G, with each row's length moved into its scale. Returns the least diagonal entry."""
+    least = 1.0
     for j in range(len(factor)):
         for k in range(j + 1):
             entry, factor[j, k] = factor[j, k], 0.0
             for i in range(k + 1):
                 factor[j, i] += entry * root[k, i]
-        squares = 0.0
+        squares = entry = 0.0
         for k in range(j + 1):
-            squares += factor[j, k] * factor[j, k]
+            entry = factor[j, k]
+            squares += entry * entry
         length = math.sqrt(squares)
         scales[j] *= length
-        for k in range(j + 1):
-            factor[j, k] /= length
-
-
-@lean_summing_kernel
-def _track_axes(factor: Floats, axes: Floats, longer: Floats) -> float:
-    """The condition number of Lᵀ L, by a step of power iteration on it and on its inverse.
-
-    One step is enough, since the `axes` are kept and L changes slowly. `longer` is zeros.
-    """
-    dim = len(factor)
-    for j in range(dim - 1, -1, -1):  # longer ← Lᵀ L longest, and shortest ← L⁻ᵀ shortest
-        along = 0.0
-        for k in range(j + 1):
-            along += factor[j, k] * axes[_LONGEST, k]
-        solved = axes[_SHORTEST, j] / factor[j, j]
-        for k in range(j + 1):
-            longer[k] += along * factor[j, k]
-            axes[_SHORTEST, k] -= solved * factor[j, k]
-        axes[_SHORTEST, j] = solved
-    largest = inverse_least = 0.0
-    for j in range(dim):  # shortest ← L⁻¹ shortest
-        rest = axes[_SHORTEST, j]
         for k in range(j):
-            rest -= factor[j, k] * axes[_SHORTEST, k]
-        axes[_SHORTEST, j] = solved = rest / factor[j, j]
-        largest += longer[j] * longer[j]
-        inverse_least += solved * solved
-    largest, inverse_least = math.sqrt(largest), math.sqrt(inverse_least)
-    for j in range(dim):
-        axes[_LONGEST, j] = longer[j] / largest
-        axes[_SHORTEST, j] /= inverse_least
-    return largest * inverse_least
+            factor[j, k] /= length
+        factor[j, j] = entry = max(entry / length, _LEAST_DIAGONAL)
+        least = min(least, entry)
+    return least

@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel, lean_summing_kernel
-from kalmanswarm.estimators._cma_es_factor import update_factor
+from kalmanswarm.estimators._cma_es_factor import add_outer_products, correlate, update_factor
 from kalmanswarm.swarm import Memory, Swarm
 
 _PENALTY = 2.0  # on the mean square of a projection, in standard deviations
@@ -33,7 +33,6 @@ class Paused:
     paths: Floats
     path_variances: Floats
     factor: Floats
-    axes: Floats
     condition: float
     pending: Floats
     pending_rate: float
@@ -49,7 +48,7 @@ def start_distribution(it: Memory | Paused, mean: Floats, scales: Floats, dense:
     dim = len(scales)
     order = dim if dense else 0
     it.mean, it.scales, it.paths, it.path_variances = mean, scales, np.zeros((3, dim)), np.zeros(3)
-    it.factor, it.axes, it.condition = np.eye(order), np.ones((2, order)) / math.sqrt(dim), 1.0
+    it.factor, it.condition = np.eye(order), 1.0
     it.pending, it.pending_rate = np.zeros((order, order)), 0.0
 
 
@@ -64,7 +63,7 @@ def convert_distribution(old: dict[str, Any], new: Memory | Paused) -> Floats:
     turn, upper = np.linalg.qr(root)
     signs = np.sign(upper.diagonal())
     turn, new.factor = turn * signs, np.ascontiguousarray(upper.T * signs)
-    new.axes, new.condition = np.linalg.svd(new.factor)[2][[0, -1]], float(old["condition"])
+    new.condition = float(old["condition"])
     new.pending, new.pending_rate = np.tril(turn.T @ old["pending"] @ turn), old["pending_rate"]
     new.paths[0] = new.paths[0] @ turn  # the step size's path is in units of z
     return np.asarray(turn)
@@ -79,7 +78,6 @@ def exchange_distributions(memory: Memory) -> None:
     a.paths, b.paths = b.paths.copy(), a.paths.copy()
     a.path_variances, b.path_variances = b.path_variances.copy(), a.path_variances.copy()
     a.factor, b.factor = b.factor.copy(), a.factor.copy()
-    a.axes, b.axes = b.axes.copy(), a.axes.copy()
     a.condition, b.condition = b.condition, a.condition
     a.pending, b.pending = b.pending.copy(), a.pending.copy()
     a.pending_rate, b.pending_rate = b.pending_rate, a.pending_rate
@@ -98,20 +96,37 @@ def update_distribution(
         memory.weights, memory.rates, memory.mu_eff = _constants(size, dim, mirrored, as_pycma)
     paths, variances, rates = memory.paths, memory.path_variances, memory.rates
     order = _ranking(values, swarm.projections, scales)
-    # Work arrays, since the kernels cannot allocate. z and its mirror image share their z zᵀ.
-    shares = np.zeros(((size + 1) // 2 if mirrored else size, 2))
-    whitened, change = np.zeros((3, dim)), np.zeros(dim)
-    _recombine(noise, order, memory.weights, factor, scales, memory.mean, whitened, shares)
-    excess = _extend_paths(paths, variances, rates, memory.mu_eff, factor, scales, whitened)
-    _accumulate(noise, shares, whitened, variances, rates, change, memory.pending)
+    # The kernels cannot allocate. A sample and its mirror image share their z zᵀ.
+    shift, step, change = np.zeros((1, dim)), np.empty((1, dim)), np.zeros(dim)
+    shares, whitened = np.zeros((size + 1) // 2 if mirrored else size), np.empty((3, dim))
+    _recombine(noise, order, memory.weights, rates, shift, change, shares)
+    correlate(shift, factor, step)
+    squares = _extend_paths(
+        paths, variances, rates, memory.mu_eff, shift, step, factor, scales, whitened
+    )
+    expected_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
+    excess = math.sqrt(squares) / expected_length - math.sqrt(variances[_SIZE])
     # Scales and correlations can mimic each other, so scales slow down as correlations grow.
     slowdown = max(1.0, math.sqrt(memory.condition) - 1)
-    _rescale(scales, paths, rates[_SIZE, _PATH] * excess, change, slowdown, swarm.lower, swarm.upper)
+    _move_and_rescale(
+        memory.mean, step, scales, paths, rates[_SIZE, _PATH] * excess,
+        change, whitened[_SCALES], rates[_SCALES, _PATH], _unit(rates, variances, _SCALES),
+        slowdown, swarm.lower, swarm.upper,
+    )  # fmt: skip
     if len(factor):
-        memory.pending_rate += float(rates[_CORRELATIONS, _PATH] + rates[_CORRELATIONS, _GOOD])
+        row, pending = _CORRELATIONS, memory.pending
+        add_outer_products(noise, shares, _unit(rates, variances, row), pending)
+        add_outer_products(whitened[row:], rates[row, _PATH : _PATH + 1], 0.0, pending)
+        memory.pending_rate += float(rates[row, _PATH] + rates[row, _GOOD])
         # Updating the factor costs O(d³), so let changes add up.
         if memory.pending_rate * dim > (0.1 if as_pycma else 0.5):
             update_factor(memory)
+
+
+@register_jitable
+def _unit(rates: Floats, variances: Floats, row: int) -> float:
+    """The factor on −I in c₁ (p pᵀ − I) + c₂ Σ w (z zᵀ − I)."""
+    return float(rates[row, _PATH] * variances[row] + rates[row, _GOOD] - rates[row, _BAD])
 
 
 @register_jitable
@@ -152,12 +167,13 @@ def _set_tuned_rates(rates: Floats, size: int, dim: int, mu_eff: float, bad_mu_e
     fade = (mu_eff + 2) / (dim + mu_eff + 5)
     damping = 1 + fade + 2 * max(0.0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
     rates[_SIZE, _FADE], rates[_SIZE, _PATH] = fade, fade / damping
+    power = math.sqrt((dim + 1) * math.sqrt(dim + 1))  # (d + 1)^¾
     for row, unknowns_per_dim, speedup, most in (
         (_CORRELATIONS, (dim + 1) / 2, 1.6, 0.15),
         (_SCALES, 1.0, 1.0, 0.1),
     ):
         # High rates suit small budgets; the cap keeps a large swarm from fitting ripples.
-        one = speedup / (2 * (unknowns_per_dim + 1) * _power(dim + 1.0, 0.75) + mu_eff / 2)
+        one = speedup / (2 * (unknowns_per_dim + 1) * power + mu_eff / 2)
         many = min((mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))) * one, most)
         against = min(1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2))
         rates[row, _FADE], rates[row, _PATH] = math.sqrt(mu_eff * one) / 2, one
@@ -206,25 +222,31 @@ def _recombine(
     noise: Floats,
     order: Indices,
     weights: Floats,
-    factor: Floats,
-    scales: Floats,
-    mean: Floats,
-    moves: Floats,
+    rates: Floats,
+    shift: Floats,
+    change: Floats,
     shares: Floats,
 ) -> None:
-    """Move the mean. Note each path's move, and each z's positive and negative weight."""
-    dim, dense = len(mean), len(factor) > 0
+    """Sum the better samples into `shift`, and c₂ w z² into the scales' `change`.
+
+    `shares` gets each sample's c₂ w for the correlations.
+    """
+    dim = len(change)
     for rank in range(len(order)):
         i, weight = order[rank], weights[rank]
-        shares[i if i < len(shares) else i - len(shares), 0 if weight > 0 else 1] += weight
-        for j in range(dim if weight > 0 else 0):
-            moves[_SIZE, j] += weight * noise[i, j]
-    for j in range(dim):
-        step = 0.0 if dense else moves[_SIZE, j]
-        for k in range(j + 1 if dense else 0):
-            step += factor[j, k] * moves[_SIZE, k]
-        moves[_CORRELATIONS, j] = moves[_SCALES, j] = move = scales[j] * step
-        mean[j] += move
+        kind, good = _GOOD, weight
+        if weight < 0:  # a bad sample counts as if of average length
+            squares = 1e-300
+            for j in range(dim):
+                z = noise[i, j]
+                squares += z * z
+            kind, good, weight = _BAD, 0.0, weight * dim / squares
+        shares[i - len(shares) * (i >= len(shares))] += rates[_CORRELATIONS, kind] * weight
+        share = rates[_SCALES, kind] * weight
+        for j in range(dim):
+            z = noise[i, j]
+            shift[0, j] += good * z
+            change[j] += share * z * z
 
 
 @lean_summing_kernel
@@ -233,93 +255,64 @@ def _extend_paths(
     variances: Floats,
     rates: Floats,
     mu_eff: float,
+    shift: Floats,
+    step: Floats,
     factor: Floats,
     scales: Floats,
-    moves: Floats,
+    whitened: Floats,
 ) -> float:
-    """Add the `moves` to the paths, and replace them with the paths in units of z.
+    """Add the mean's `shift` in z to the step size's path, and its move in x to the others.
 
-    Returns how much longer the step size's path is than a random ranking would make it.
+    Leaves those others, in units of z, in `whitened`. Returns the first path's squared length.
     """
-    dim, steady, excess = len(scales), 1.0, 0.0
+    dim, steady, squares = len(scales), 1.0, 0.0
     for row in range(len(paths)):
         keep = 1 - rates[row, _FADE]
         push = steady * math.sqrt((1 - keep * keep) * mu_eff)
         variances[row] = variance = keep * keep * variances[row] + steady * (1 - keep * keep)
-        squares = 0.0
         for j in range(dim):
-            paths[row, j] = z = keep * paths[row, j] + push * moves[row, j]
-            if row != _SIZE:
-                z /= scales[j]
+            path = keep * paths[row, j]
+            if row == _SIZE:
+                path += push * shift[0, j]
+                squares += path * path
+            else:
+                scale = scales[j]
+                path += push * scale * step[0, j]
+                z = path / scale
                 if len(factor):
                     for k in range(j):
-                        z -= factor[j, k] * moves[row, k]
+                        z -= factor[j, k] * whitened[row, k]
                     z /= factor[j, j]
-            moves[row, j] = z
-            squares += z * z
-        if row == _SIZE:  # while the step size is far too small, the other paths stall
-            steady = 1.0 if squares < (2 + 4 / (dim + 1)) * dim * variance else 0.0
-            expected_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
-            excess = math.sqrt(squares) / expected_length - math.sqrt(variance)
-    return excess
-
-
-@lean_summing_kernel
-def _accumulate(
-    noise: Floats,
-    shares: Floats,
-    paths: Floats,
-    variances: Floats,
-    rates: Floats,
-    change: Floats,
-    pending: Floats,
-) -> None:
-    """Add up c₁ (p pᵀ − I) + c₂ Σ w (z zᵀ − I), with the `paths` p in units of z.
-
-    `pending` gets its lower triangle at the correlations' rates, and `change` its diagonal at the
-    scales' rates.
-    """
-    dim, dense = len(change), len(pending) > 0
-    own, joint = rates[_SCALES], rates[_CORRELATIONS]
-    for i in range(len(shares)):
-        squares = 1e-300
-        for j in range(dim):
-            squares += noise[i, j] * noise[i, j]
-        # A bad sample counts as if of average length.
-        good, bad = shares[i, 0], shares[i, 1] * dim / squares
-        own_weight = own[_GOOD] * good + own[_BAD] * bad
-        joint_weight = joint[_GOOD] * good + joint[_BAD] * bad
-        for j in range(dim):
-            change[j] += own_weight * noise[i, j] * noise[i, j]
-        for j in range(len(pending)):
-            weighted = joint_weight * noise[i, j]
-            for k in range(j + 1):
-                pending[j, k] += weighted * noise[i, k]
-    for j in range(dim):
-        path = paths[_SCALES, j]
-        change[j] += own[_PATH] * (path * path - variances[_SCALES]) - own[_GOOD] + own[_BAD]
-        if dense:
-            weighted = joint[_PATH] * paths[_CORRELATIONS, j]
-            for k in range(j + 1):
-                pending[j, k] += weighted * paths[_CORRELATIONS, k]
-            pending[j, j] -= joint[_PATH] * variances[_CORRELATIONS] + joint[_GOOD] - joint[_BAD]
+                whitened[row, j] = z
+            paths[row, j] = path
+        if row == _SIZE and squares >= (2 + 4 / (dim + 1)) * dim * variance:
+            steady = 0.0  # while the step size is far too small, the other paths stall
+    return squares
 
 
 @lean_kernel
-def _rescale(
+def _move_and_rescale(
+    mean: Floats,
+    step: Floats,
     scales: Floats,
     paths: Floats,
     log_growth: float,
     change: Floats,
+    path: Floats,
+    path_rate: float,
+    unit: float,
     slowdown: float,
     lower: Floats,
     upper: Floats,
 ) -> None:
-    """Let all scales grow with the step size, and each by the `change` of its own variance."""
+    """Move the mean. Let all scales grow with the step size, and each by its own evidence."""
     growth = math.exp(min(log_growth, 1.0))
     for j in range(len(scales)):
-        wanted = scales[j] * growth * math.exp(min(change[j] / (2 * slowdown), 1.0))
-        scales[j] = min(max(wanted, 1e-300), (upper[j] - lower[j]) / 3)
-        stretch = growth if scales[j] == wanted else min(growth, 1.0)
+        scale, p = scales[j], path[j]
+        mean[j] += scale * step[0, j]
+        evidence = (change[j] + path_rate * p * p - unit) / (2 * slowdown)
+        wanted = scale * growth * math.exp(min(evidence, 1.0))
+        scales[j] = scale = min(max(wanted, 1e-300), (upper[j] - lower[j]) / 3)
+        stretch = growth if scale == wanted else min(growth, 1.0)
         paths[_CORRELATIONS, j] *= stretch
         paths[_SCALES, j] *= stretch
