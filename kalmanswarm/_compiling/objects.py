@@ -84,12 +84,7 @@ def obstacle(thing: Operator | Schedule) -> str | None:
             return f"{kind.__name__} has probes, which only the interpreted loop makes"
         if thing.reads_outputs:
             return f"{kind.__name__} reads outputs, which only the interpreted loop keeps"
-        if not thing._compiles or kind.__name__ in (
-            "CovarianceAdaptation",
-            "EnsembleKalman",
-            "Alternate",
-            "HeuristicKalman",
-        ):
+        if not thing._compiles:
             return f"{kind.__name__} runs only in the interpreted loop"
     return None
 

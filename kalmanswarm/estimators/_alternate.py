@@ -5,6 +5,7 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import count, instance, setting
 from kalmanswarm.operators import Estimator
 from kalmanswarm.swarm import Memory, Outcome, Swarm
@@ -68,7 +69,7 @@ class Alternate(Estimator):
             return
         size, dim = swarm.shape
         # Not the best value: one lucky point can stay best for long while the others improve.
-        median = float(outcome.values[outcome.values.argsort(kind="stable")[size // 2]])
+        median = float(outcome.values[ranking(outcome.values)[size // 2]])
         if swarm.rerankings != memory.rerankings:  # older values no longer compare
             memory.record, memory.rerankings = np.inf, swarm.rerankings
         # When CMA-ES has begun a new distribution, the old one's lowest median no longer counts.

@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numba.extending import register_jitable
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel, lean_summing_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import count, fits, flag, number, setting
 from kalmanswarm.estimators._cma_es_bounds import map_into_box, unfold
 from kalmanswarm.estimators._cma_es_factor import correlate
@@ -255,10 +255,9 @@ def _widen_against_noise(
     return doubt
 
 
-@register_jitable
 def _switch_searches(swarm: Swarm, values: Floats, memory: Memory) -> None:
     """Switch between the two searches of `look_elsewhere`."""
-    order = values.argsort(kind="stable")
+    order = ranking(values)
     good = float(values[order[min(1 + len(order) // 4, len(order) - 1)]])
     best = float(swarm.best_value if memory.stage == _NEAR else values[order[0]])
     has_settled = best < _INFEASIBLE and good - best <= _SETTLED * abs(best)

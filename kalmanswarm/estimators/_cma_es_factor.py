@@ -6,7 +6,6 @@ L is lower triangular, with rows of length 1. If no correlations are learnt, it 
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_summing_kernel
@@ -40,7 +39,6 @@ def add_outer_products(rows: Floats, weights: Floats, unit: float, total: Floats
         total[j, j] -= unit
 
 
-@register_jitable
 def update_factor(memory: Memory) -> None:
     """Apply the pending change Δ: if G Gᵀ = I + Δ, then L G is the factor of L (I + Δ) Lᵀ."""
     factor, share = memory.factor, 1.0

@@ -10,10 +10,11 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numba.extending import register_jitable
 
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel, lean_summing_kernel
+from kalmanswarm._numerics.ranking import ranking
+from kalmanswarm._numerics.scalars import power
 from kalmanswarm.estimators._cma_es_factor import add_outer_products, correlate, update_factor
 from kalmanswarm.swarm import Memory, Swarm
 
@@ -69,7 +70,6 @@ def convert_distribution(old: dict[str, Any], new: Memory | Paused) -> Floats:
     return np.asarray(turn)
 
 
-@register_jitable
 def exchange_distributions(memory: Memory) -> None:
     """Pause the distribution that is in use, and resume the other."""
     a, b = memory, memory.paused
@@ -84,7 +84,6 @@ def exchange_distributions(memory: Memory) -> None:
     a.anchor.holds, b.is_held = b.is_held, a.anchor.holds
 
 
-@register_jitable
 def update_distribution(
     memory: Memory, swarm: Swarm, values: Floats, mirrored: bool, accelerated: bool
 ) -> None:
@@ -95,7 +94,7 @@ def update_distribution(
     if len(memory.weights) != size:
         memory.weights, memory.rates, memory.mu_eff = _constants(size, dim, mirrored, as_pycma)
     paths, variances, rates = memory.paths, memory.path_variances, memory.rates
-    order = _ranking(values, swarm.projections, scales)
+    order = _order(values, swarm.projections, scales)
     # The kernels cannot allocate. A sample and its mirror image share their z zᵀ.
     shift, step, change = np.zeros((1, dim)), np.empty((1, dim)), np.zeros(dim)
     shares, whitened = np.zeros((size + 1) // 2 if mirrored else size), np.empty((3, dim))
@@ -123,21 +122,19 @@ def update_distribution(
             update_factor(memory)
 
 
-@register_jitable
 def _unit(rates: Floats, variances: Floats, row: int) -> float:
     """The factor on −I in c₁ (p pᵀ − I) + c₂ Σ w (z zᵀ − I)."""
     return float(rates[row, _PATH] * variances[row] + rates[row, _GOOD] - rates[row, _BAD])
 
 
-@register_jitable
-def _ranking(values: Floats, projections: Floats | None, scales: Floats) -> Indices:
+def _order(values: Floats, projections: Floats | None, scales: Floats) -> Indices:
     """The samples from best to worst."""
     if projections is None:
-        return values.argsort(kind="stable")
-    return _ranking_with_penalty(values, projections[: len(values)] / scales)
+        return ranking(values)
+    return _order_with_penalty(values, projections[: len(values)] / scales)
 
 
-def _ranking_with_penalty(values: Floats, projections: Floats) -> Indices:
+def _order_with_penalty(values: Floats, projections: Floats) -> Indices:
     """By ranks from 0 to 1, plus a penalty for a sample that was moved far to meet equalities.
 
     Projected samples give no slope across an equality, so the mean would otherwise drift off it.
@@ -148,7 +145,6 @@ def _ranking_with_penalty(values: Floats, projections: Floats) -> Indices:
     return penalised.argsort(kind="stable")
 
 
-@register_jitable
 def _constants(size: int, dim: int, mirrored: bool, as_pycma: bool) -> tuple[Floats, Floats, float]:
     """The weight of each rank, the learning rates, and 1 / variance of a weighted mean of z."""
     weights, rates = np.empty(size), np.zeros((3, 4))
@@ -162,29 +158,27 @@ def _constants(size: int, dim: int, mirrored: bool, as_pycma: bool) -> tuple[Flo
     return weights, rates, 1 / variance
 
 
-@register_jitable
 def _set_tuned_rates(rates: Floats, size: int, dim: int, mu_eff: float, bad_mu_eff: float) -> None:
     fade = (mu_eff + 2) / (dim + mu_eff + 5)
     damping = 1 + fade + 2 * max(0.0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
     rates[_SIZE, _FADE], rates[_SIZE, _PATH] = fade, fade / damping
-    power = math.sqrt((dim + 1) * math.sqrt(dim + 1))  # (d + 1)^¾
+    slowness = math.sqrt((dim + 1) * math.sqrt(dim + 1))  # (d + 1)^¾
     for row, unknowns_per_dim, speedup, most in (
         (_CORRELATIONS, (dim + 1) / 2, 1.6, 0.15),
         (_SCALES, 1.0, 1.0, 0.1),
     ):
         # High rates suit small budgets; the cap keeps a large swarm from fitting ripples.
-        one = speedup / (2 * (unknowns_per_dim + 1) * power + mu_eff / 2)
+        one = speedup / (2 * (unknowns_per_dim + 1) * slowness + mu_eff / 2)
         many = min((mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))) * one, most)
         against = min(1 + one / many, 1 + 2 * bad_mu_eff / (mu_eff + 2))
         rates[row, _FADE], rates[row, _PATH] = math.sqrt(mu_eff * one) / 2, one
         rates[row, _GOOD], rates[row, _BAD] = many, many * against
 
 
-@register_jitable
 def _set_pycma_rates(rates: Floats, size: int, dim: int, mu_eff: float, bad_mu_eff: float) -> None:
     """The default rates of pycma 4.6, under which the scales learn nothing on their own."""
     fade = min(0.5, (mu_eff + 2) / (dim + mu_eff + 3))
-    steepness = max(1.0, 3 * (1 - _power(0.5, dim / 9)))
+    steepness = max(1.0, 3 * (1 - power(0.5, dim / 9)))
     damping = 1 + fade + 2 * max(0.0, steepness * math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
     rates[_SIZE, _FADE], rates[_SIZE, _PATH] = fade, fade / damping
     one = min(1.0, size / 6) * 2 / ((dim + 1.3) * (dim + 1.3) + mu_eff)
@@ -194,11 +188,6 @@ def _set_pycma_rates(rates: Floats, size: int, dim: int, mu_eff: float, bad_mu_e
     row, fade = _CORRELATIONS, (4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim)
     rates[row, _FADE], rates[row, _PATH] = fade, one
     rates[row, _GOOD], rates[row, _BAD] = many, many * against
-
-
-@lean_kernel
-def _power(base: float, exponent: float) -> float:
-    return math.pow(base, exponent)
 
 
 @lean_kernel

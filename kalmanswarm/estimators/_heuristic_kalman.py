@@ -8,6 +8,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import kernel, lean_kernel
 from kalmanswarm._numerics.random import Random
+from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import number, setting
 from kalmanswarm.estimators._warm_start import Anchor, is_within_reach, spread_about_best
 from kalmanswarm.operators import Estimator
@@ -96,7 +97,7 @@ class HeuristicKalman(Estimator):
         if swarm.starts_iteration and not memory.anchor.holds:
             whole = swarm.whole
             places = max(2, round(self.share * whole.shape[0]))
-            elite = whole.values.argsort(kind="stable")[:places]
+            elite = ranking(whole.values)[:places]
             _filter_gaussian(mean, spread, whole.x, elite, lower, upper, self.slowdown)
         candidates = rng.normals(swarm.shape)
         _draw(candidates, mean, spread, swarm.x, observation, lower, upper)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
+from kalmanswarm._numerics.ranking import ranking
 
 _SHRINKS = (1 / 2, 1 / 4, 1 / 8, 1 / 10)
 
@@ -37,7 +38,7 @@ class Anchor:
         A few successes can be luck, so freeing it takes a fifth of the samples, or a second
         success.
         """
-        order = values.argsort(kind="stable")
+        order = ranking(values)
         if values[order[0]] > self.value:
             _shrink(scales, _SHRINKS[min(self.failures, len(_SHRINKS) - 1)])
             self.failures += 1
