@@ -129,7 +129,9 @@ class CovarianceAdaptation(Estimator):
         memory.anchor = Anchor.converted(old.get("anchor"))
         memory.began_at, memory.doubt = old.get("began_at", -1), float(old.get("doubt", 0))
         if "noise" in old:  # its samples may be waiting for their values
-            memory.noise = old["noise"] @ turn if len(turn) else old["noise"]
+            memory.noise = memory.steps = old["noise"]
+            if len(turn):
+                memory.noise, memory.steps = old["noise"] @ turn, old["noise"] @ old["root"]
         if other := old.get("prior") or old.get("polished"):
             convert_distribution(other, memory.paused)
             memory.stage = _NEAR if old.get("prior") else _WIDE
@@ -174,8 +176,10 @@ class CovarianceAdaptation(Estimator):
             memory.noise = rng.normals((size - self._samples_at_mean(size), dim))
             if self.mirrored:
                 _orthogonalise_and_mirror(memory.noise, np.empty(size))
-        first, candidates = swarm.rows.start, np.zeros(swarm.shape)  # a row without noise is m
-        correlate(memory.noise[first : first + len(candidates)], memory.factor, candidates)
+            memory.steps = np.zeros((size, dim))  # a row without noise is the mean itself
+            correlate(memory.noise, memory.factor, memory.steps)
+        first = swarm.rows.start
+        candidates: Floats = memory.steps[first : first + swarm.shape[0]].copy()
         map_into_box(candidates, memory.mean, memory.scales, swarm.lower, swarm.upper)
         return candidates
 
@@ -201,9 +205,9 @@ class CovarianceAdaptation(Estimator):
             # A tighter equality tolerance may have raised the best value.
             anchor.value = max(anchor.value, float(swarm.best_value))
             row = anchor.judge(values, memory.scales)
-            if row >= 0:  # while the mean is held, there are no correlations yet
+            if row >= 0:
                 for j in range(swarm.shape[1]):
-                    memory.mean[j] += memory.scales[j] * memory.noise[row, j]
+                    memory.mean[j] += memory.scales[j] * memory.steps[row, j]
         if not anchor.holds and len(values) > 1:
             update_distribution(memory, swarm, values, self.mirrored, self.accelerated)
         if memory.stage != _ONLY:
@@ -215,7 +219,8 @@ EnsembleKalman = CovarianceAdaptation  # released programs and checkpoints use t
 
 def _start_search(memory: Memory) -> None:
     """Set all that the memory holds besides the distribution."""
-    memory.has_mean, memory.began_at, memory.noise, memory.doubt = False, -1, np.empty((0, 0)), 0.0
+    memory.has_mean, memory.began_at, memory.doubt = False, -1, 0.0
+    memory.noise, memory.steps = np.empty((0, 0)), np.empty((0, 0))
     memory.weights, memory.rates, memory.mu_eff = np.empty(0), np.zeros((3, 4)), 1.0
     memory.anchor, memory.paused = Anchor(), Paused(np.zeros(1), np.zeros(1), dense=False)
     memory.stage, memory.to_beat = _ONLY, math.inf

@@ -15,7 +15,7 @@ from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import lean_kernel, lean_summing_kernel
 from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._numerics.scalars import power
-from kalmanswarm.estimators._cma_es_factor import add_outer_products, correlate, update_factor
+from kalmanswarm.estimators._cma_es_factor import add_outer_products, update_factor
 from kalmanswarm.swarm import Memory, Swarm
 
 _PENALTY = 2.0  # on the mean square of a projection, in standard deviations
@@ -87,7 +87,7 @@ def exchange_distributions(memory: Memory) -> None:
 def update_distribution(
     memory: Memory, swarm: Swarm, values: Floats, mirrored: bool, accelerated: bool
 ) -> None:
-    """Learn from the `values` of the samples in `memory.noise`."""
+    """Learn from the `values` of the samples, whose z are `memory.noise` and L z `memory.steps`."""
     noise, scales, factor = memory.noise, memory.scales, memory.factor
     size, dim = len(values), len(scales)
     as_pycma = not accelerated and len(factor) > 0
@@ -96,26 +96,24 @@ def update_distribution(
     paths, variances, rates = memory.paths, memory.path_variances, memory.rates
     order = _order(values, swarm.projections, scales)
     # The kernels cannot allocate. A sample and its mirror image share their z zᵀ.
-    shift, step, change = np.zeros((1, dim)), np.empty((1, dim)), np.zeros(dim)
-    shares, whitened = np.zeros((size + 1) // 2 if mirrored else size), np.empty((3, dim))
-    _recombine(noise, order, memory.weights, rates, shift, change, shares)
-    correlate(shift, factor, step)
+    shift, step, change = np.zeros(dim), np.zeros(dim), np.zeros(dim)
+    shares, whitened = np.zeros((size + 1) // 2 if mirrored else size), np.empty((1, dim))
+    _recombine(noise, memory.steps, order, memory.weights, rates, shift, step, change, shares)
     squares = _extend_paths(
-        paths, variances, rates, memory.mu_eff, shift, step, factor, scales, whitened
+        paths, variances, rates, memory.mu_eff, shift, step, scales, factor, whitened
     )
     expected_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
     excess = math.sqrt(squares) / expected_length - math.sqrt(variances[_SIZE])
     # Scales and correlations can mimic each other, so scales slow down as correlations grow.
     slowdown = max(1.0, math.sqrt(memory.condition) - 1)
     _move_and_rescale(
-        memory.mean, step, scales, paths, rates[_SIZE, _PATH] * excess,
-        change, whitened[_SCALES], rates[_SCALES, _PATH], _unit(rates, variances, _SCALES),
-        slowdown, swarm.lower, swarm.upper,
+        memory.mean, step, scales, paths, rates[_SIZE, _PATH] * excess, change,
+        rates[_SCALES, _PATH], _unit(rates, variances, _SCALES), slowdown, swarm.lower, swarm.upper,
     )  # fmt: skip
     if len(factor):
         row, pending = _CORRELATIONS, memory.pending
         add_outer_products(noise, shares, _unit(rates, variances, row), pending)
-        add_outer_products(whitened[row:], rates[row, _PATH : _PATH + 1], 0.0, pending)
+        add_outer_products(whitened, rates[row, _PATH : _PATH + 1], 0.0, pending)
         memory.pending_rate += float(rates[row, _PATH] + rates[row, _GOOD])
         # Updating the factor costs O(d³), so let changes add up.
         if memory.pending_rate * dim > (0.1 if as_pycma else 0.5):
@@ -209,16 +207,18 @@ def _weigh_ranks(weights: Floats) -> tuple[float, float]:
 @lean_summing_kernel
 def _recombine(
     noise: Floats,
+    steps: Floats,
     order: Indices,
     weights: Floats,
     rates: Floats,
     shift: Floats,
+    step: Floats,
     change: Floats,
     shares: Floats,
 ) -> None:
-    """Sum the better samples into `shift`, and c₂ w z² into the scales' `change`.
+    """Average the better samples' z into `shift`, and their y = L z into `step`.
 
-    `shares` gets each sample's c₂ w for the correlations.
+    `change` gets Σ c₂ w y² for the scales, and `shares` each sample's c₂ w for the correlations.
     """
     dim = len(change)
     for rank in range(len(order)):
@@ -233,9 +233,10 @@ def _recombine(
         shares[i - len(shares) * (i >= len(shares))] += rates[_CORRELATIONS, kind] * weight
         share = rates[_SCALES, kind] * weight
         for j in range(dim):
-            z = noise[i, j]
-            shift[0, j] += good * z
-            change[j] += share * z * z
+            y = steps[i, j]
+            shift[j] += good * noise[i, j]
+            step[j] += good * y
+            change[j] += share * y * y
 
 
 @lean_summing_kernel
@@ -246,13 +247,13 @@ def _extend_paths(
     mu_eff: float,
     shift: Floats,
     step: Floats,
-    factor: Floats,
     scales: Floats,
+    factor: Floats,
     whitened: Floats,
 ) -> float:
     """Add the mean's `shift` in z to the step size's path, and its move in x to the others.
 
-    Leaves those others, in units of z, in `whitened`. Returns the first path's squared length.
+    Returns the first path's squared length. `whitened` gets the correlations' path in units of z.
     """
     dim, steady, squares = len(scales), 1.0, 0.0
     for row in range(len(paths)):
@@ -260,22 +261,19 @@ def _extend_paths(
         push = steady * math.sqrt((1 - keep * keep) * mu_eff)
         variances[row] = variance = keep * keep * variances[row] + steady * (1 - keep * keep)
         for j in range(dim):
-            path = keep * paths[row, j]
             if row == _SIZE:
-                path += push * shift[0, j]
+                path = keep * paths[row, j] + push * shift[j]
                 squares += path * path
             else:
-                scale = scales[j]
-                path += push * scale * step[0, j]
-                z = path / scale
-                if len(factor):
-                    for k in range(j):
-                        z -= factor[j, k] * whitened[row, k]
-                    z /= factor[j, j]
-                whitened[row, j] = z
+                path = keep * paths[row, j] + push * scales[j] * step[j]
             paths[row, j] = path
         if row == _SIZE and squares >= (2 + 4 / (dim + 1)) * dim * variance:
             steady = 0.0  # while the step size is far too small, the other paths stall
+    for j in range(len(factor)):
+        rest = paths[_CORRELATIONS, j] / scales[j]
+        for k in range(j):
+            rest -= factor[j, k] * whitened[0, k]
+        whitened[0, j] = rest / factor[j, j]
     return squares
 
 
@@ -287,7 +285,6 @@ def _move_and_rescale(
     paths: Floats,
     log_growth: float,
     change: Floats,
-    path: Floats,
     path_rate: float,
     unit: float,
     slowdown: float,
@@ -297,8 +294,9 @@ def _move_and_rescale(
     """Move the mean. Let all scales grow with the step size, and each by its own evidence."""
     growth = math.exp(min(log_growth, 1.0))
     for j in range(len(scales)):
-        scale, p = scales[j], path[j]
-        mean[j] += scale * step[0, j]
+        scale = scales[j]
+        mean[j] += scale * step[j]
+        p = paths[_SCALES, j] / scale
         evidence = (change[j] + path_rate * p * p - unit) / (2 * slowdown)
         wanted = scale * growth * math.exp(min(evidence, 1.0))
         scales[j] = scale = min(max(wanted, 1e-300), (upper[j] - lower[j]) / 3)
