@@ -47,7 +47,7 @@ def update_factor(memory: Memory) -> None:
         share *= 0.8
     if share > 0.01:
         least = _multiply(factor, root, memory.scales)
-        # This is the condition number if one long or short axis is slanted to all d coordinates.
+        # About the condition number, if one long or short axis is slanted to all d coordinates.
         memory.condition = 1 + len(factor) * (1 / (least * least) - 1)
     memory.pending, memory.pending_rate = np.zeros(factor.shape), 0.0
 

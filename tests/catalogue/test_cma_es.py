@@ -59,11 +59,13 @@ def test_it_ends_in_optima_like_pycmas(comparison):
     ids=["underflow", "rounding", "ridge", "slope", "flat"],
 )
 def test_it_stays_sane_long_after_it_has_converged(fun, size):
-    optimizer = ks.Optimizer([(-1, 2)] * 3, ks.catalogue.cma_es(size), max_iter=1500, seed=0)
+    cma_es = ks.catalogue.cma_es(size)
+    optimizer = ks.Optimizer([(-1, 2)] * 3, cma_es, max_iter=1500, seed=0, jit=False)
     while not optimizer.done:
         optimizer.tell(fun(optimizer.ask()))
     belief = optimizer._run.search.solver.state.slots["estimator"].memory
-    assert all(np.isfinite(getattr(belief, name)).all() for name in _cma_es_update.STATE_NAMES)
+    names = ("mean", "scales", "paths", "factor", "condition", "pending")
+    assert all(np.isfinite(getattr(belief, name)).all() for name in names)
     assert (belief.scales > 0).all()
 
 
@@ -109,4 +111,5 @@ def test_only_a_guarded_distribution_keeps_its_spread_above_the_noise(against_no
         optimizer.tell(values + rng.normal(size=12))
         signals.append(values.std())
     assert (points[-1] == points[-2]).all() == against_noise
-    assert (np.median(signals[300:]) > 0.5) == against_noise
+    # Over 60 seeds, it was above 0.3 with the guard and below 0.03 without.
+    assert (np.median(signals[300:]) > 0.1) == against_noise

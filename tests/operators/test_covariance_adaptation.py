@@ -1,15 +1,19 @@
 """`CovarianceAdaptation` against a plain transcription of its equations."""
 
+import copy
 import math
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import sqrtm
+from runs import assert_same_result
 from spies import spy_on
 
 import kalmanswarm as ks
 from kalmanswarm.estimators import CovarianceAdaptation
+from kalmanswarm.estimators._cma_es_factor import update_factor
+from kalmanswarm.estimators._cma_es_update import Paused
+from kalmanswarm.estimators._warm_start import Anchor
 
 
 class PlainDistribution:
@@ -38,13 +42,16 @@ class PlainDistribution:
         return np.linalg.solve(self.root, (steps / self.scales).T).T
 
     def change(self, key, ranked):
+        """In units of z for the correlations, and of y = root z for the scales."""
         one, many, against = self.rates[key]
-        path, unit = self.whiten(self.paths[key]), np.eye(self.dim)
+        unit = np.eye(self.dim)
+        frame = unit if key == "C" else self.root
+        path = frame @ self.whiten(self.paths[key])
         total = one * (np.outer(path, path) - self.variances[key] * unit)
         for w, z in zip(self.weights, ranked, strict=True):
             if w < 0:
                 w, z = w * against, z * math.sqrt(self.dim) / np.linalg.norm(z)
-            total += many * w * (np.outer(z, z) - unit)
+            total += many * w * (np.outer(frame @ z, frame @ z) - unit)
         return total
 
     def update(self, z, values):
@@ -62,18 +69,18 @@ class PlainDistribution:
             steady = length**2 / self.variances["s"] < (2 + 4 / (d + 1)) * d
         excess = length / (d**0.5 * (1 - 1 / (4 * d) + 1 / (21 * d * d)))
         growth = math.exp(self.fade["s"] / self.damping * (excess - self.variances["s"] ** 0.5))
-        brake = max(1, np.linalg.cond(self.root) - 1)
+        condition = 1 + d * (1 / self.root.diagonal().min() ** 2 - 1)
+        brake = max(1, condition**0.5 - 1)
         stretch = np.exp(self.change("D", ranked).diagonal() / (2 * brake))
         self.pending += self.change("C", ranked)
         self.waited += sum(self.rates["C"][:2])
         self.scales = self.scales * growth * stretch
         self.paths |= {key: growth * self.paths[key] for key in "CD"}
         if self.dense and self.waited * d > 0.5:
-            share = min(1, 0.75 / abs(np.linalg.eigvalsh(self.pending)[0]))
-            covariance = self.root @ (np.eye(d) + share * self.pending) @ self.root
+            covariance = self.root @ (np.eye(d) + self.pending) @ self.root.T
             deviations = covariance.diagonal() ** 0.5
             self.scales = self.scales * deviations
-            self.root = sqrtm(covariance / np.outer(deviations, deviations))
+            self.root = np.linalg.cholesky(covariance / np.outer(deviations, deviations))
             self.pending, self.waited = np.zeros((d, d)), 0.0
 
 
@@ -125,3 +132,75 @@ def test_a_turned_valley_needs_the_correlations(dense_up_to, solved):
 def test_a_distribution_that_has_converged_can_go_on_without_harm():
     algorithm = ks.Algorithm(size=6, estimator=CovarianceAdaptation())
     assert ks.minimize(ks.problems.sphere(2), algorithm=algorithm, max_iter=4000, seed=0).fun == 0
+
+
+@pytest.mark.parametrize(("loss", "share"), [(0.7, 1), (0.9, 0.8), (1.4, 0.8**3), (np.nan, 0)])
+def test_a_change_is_scaled_down_until_every_variance_keeps_a_quarter(loss, share):
+    old = np.array([[1, 0.6], [0.6, 1]])
+    root, change = np.linalg.cholesky(old), np.array([[-loss, 0.1], [0.1, 0.2]])
+    it = Paused(np.zeros(2), np.ones(2), dense=True)
+    it.factor, it.pending = root.copy(), np.tril(change)
+    update_factor(it)
+    new = it.scales[:, None] * it.factor
+    assert_allclose(new @ new.T, old + share * root @ np.nan_to_num(change) @ root.T)
+
+
+@pytest.mark.parametrize("axis", [0.01, 100], ids=["short", "long"])
+def test_the_condition_is_estimated_well_for_one_slanted_axis(axis):
+    covariance = np.eye(20) + (axis - 1) / 20
+    it = Paused(np.zeros(20), np.ones(20), dense=True)
+    it.factor = np.linalg.cholesky(covariance / covariance[0, 0])
+    update_factor(it)
+    assert it.condition == pytest.approx(100, rel=0.06)
+
+
+def older_distribution(rng):
+    """As released checkpoints hold it: with the symmetric root of the correlations."""
+    variances, axes = np.linalg.eigh(np.corrcoef(rng.normal(size=(4, 6))))
+    root, pending = axes * variances**0.5 @ axes.T, np.cov(rng.normal(size=(4, 6))) / 10
+    return {
+        **{"mean": rng.normal(size=4), "scales": rng.random(4), "paths": rng.normal(size=(3, 4))},
+        **{"root": root, "inverse_root": np.linalg.inv(root), "condition": 7.0},
+        **{"path_variances": rng.random(3), "pending": pending, "pending_rate": 0.01},
+        "anchor": None,
+    }
+
+
+@pytest.mark.parametrize("name", ["prior", "polished"])
+def test_an_older_memory_keeps_its_distributions_and_its_samples(name):
+    rng, memory = np.random.default_rng(0), ks.swarm.Memory(6)
+    running, paused, noise = older_distribution(rng), older_distribution(rng), rng.random((6, 4))
+    (running if name == "prior" else paused)["anchor"] = Anchor(3.0, failures=2)
+    vars(memory).update(copy.deepcopy(running | {name: paused}), noise=noise, to_beat=5.0)
+    CovarianceAdaptation()._convert_memory(memory)
+    for old, new in ((running, memory), (paused, memory.paused)):
+        root, factor, pending = old["root"], new.factor, new.pending + np.tril(new.pending, -1).T
+        assert_allclose(factor, np.linalg.cholesky(root @ root), atol=1e-12)
+        assert_allclose(factor @ pending @ factor.T, root @ old["pending"] @ root)
+        assert_allclose(new.paths[1:], old["paths"][1:])
+        assert_allclose(factor @ new.paths[0], root @ old["paths"][0])
+        assert_allclose([new.mean, new.scales], [old["mean"], old["scales"]])
+    assert_allclose([memory.steps, memory.noise @ memory.factor.T], [noise @ running["root"]] * 2)
+    assert memory.anchor == Anchor(3.0, failures=2, holds=name == "prior")
+    assert memory.paused.is_held == (name == "polished")
+
+
+GUARDED = ks.Algorithm(size=9, estimator=CovarianceAdaptation(against_noise=True))
+
+
+@pytest.mark.parametrize("x0", [None, [0.995, 0, 0]], ids=["cold", "warm"])
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        "ensemble_kalman_swarm",
+        ks.hybrids.Chain("heuristic_kalman", "cma_es", repeat=True),
+        ks.hybrids.Islands("heuristic_kalman", "cma_es", every=3),
+        GUARDED,
+        GUARDED.replace(asynchronous=True, **{"estimator.dense_up_to": 0}),
+    ],
+    ids=["restarts", "chain", "islands", "against noise", "diagonal and asynchronous"],
+)
+def test_the_compiled_loop_gives_the_same_bits(algorithm, x0):
+    options = {"algorithm": algorithm, "x0": x0, "max_evals": 12_000, "seed": 0}
+    problem = ks.problems.rastrigin(3)
+    assert_same_result(*(ks.minimize(problem, jit=jit, **options) for jit in (True, False)))

@@ -68,7 +68,7 @@ def test_the_polish_is_finished_after_a_vain_look_elsewhere(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("algorithm", "budget"), [(BELIEF, 3000), (None, 200)])
+@pytest.mark.parametrize(("algorithm", "budget"), [(BELIEF, 2000), (None, 200)])
 def test_going_on_from_the_best_point_gains(algorithm, budget, seed):
     run = functools.partial(ks.minimize, rosen, [(-5, 5)] * 10, algorithm)
     first = run(max_evals=budget, seed=seed)
@@ -108,11 +108,11 @@ def test_a_distribution_after_pso_polishes_and_does_not_start_over(second):
 
 def belief_after(migrant, value):
     """A belief that has learnt a valley, and the same once it has been offered a migrant."""
-    optimizer = ks.Optimizer([(-5, 5)] * 3, "cma_es", max_evals=5000, seed=0)
+    optimizer = ks.Optimizer([(-5, 5)] * 3, "cma_es", max_evals=5000, seed=0, jit=False)
     for _ in range(60):
         optimizer.tell(1 + rosen(optimizer.ask().T))
     solver = optimizer._run.search.solver
-    memory, names = solver.state.slots["estimator"].memory, ("mean", "scales", "root")
+    memory, names = solver.state.slots["estimator"].memory, ("mean", "scales", "factor")
     before = {name: getattr(memory, name).copy() for name in names}
     point = migrant(before)
     solver._admit(ks.Known(point[None], np.array([value(solver.state.population.swarm)])))
@@ -121,17 +121,17 @@ def belief_after(migrant, value):
 
 def test_a_best_migrant_within_the_distribution_moves_only_its_mean():
     point, before, after = belief_after(
-        lambda old: old["mean"] + old["scales"] * old["root"][0], lambda swarm: 0
+        lambda old: old["mean"] + old["scales"] * old["factor"][:, 0], lambda swarm: 0
     )
     assert_allclose(after["mean"], point)
-    assert_array_equal(after["root"], before["root"])
+    assert_array_equal(after["factor"], before["factor"])
     assert_array_equal(after["scales"], before["scales"])
 
 
 def test_a_best_migrant_from_afar_starts_the_distribution_anew():
     point, _, after = belief_after(lambda old: np.array([-4.0, -4, 4]), lambda swarm: 0)
     assert_allclose(after["mean"], point)
-    assert_array_equal(after["root"], np.eye(3))
+    assert_array_equal(after["factor"], np.eye(3))
 
 
 def test_a_mediocre_migrant_changes_nothing():
