@@ -1,9 +1,10 @@
-"""Entries, which are the pieces of machine code that a loop is put together from, and when to make them."""
+"""Entries, the pieces of machine code that a loop is put together from, and when to make them."""
 
 import contextlib
 import functools
 import linecache
 import math
+import operator
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ import numba
 from kalmanswarm._compiling.records import Layout
 from kalmanswarm._numerics import jit
 from kalmanswarm._util.checks import warn
+from kalmanswarm.operators import WrongResult
 from kalmanswarm.swarm import Swarm
 
 SAVED_SECONDS = 1e-5
@@ -23,7 +25,7 @@ _WAY_OUT = "Write it in the part of NumPy that numba supports, or remove @ks.com
 
 @functools.cache
 def lowering() -> Any:
-    """The module is imported on first use, so that a numba which it does not fit spoils nothing else."""
+    """It is imported on first use, so that a numba which it does not fit spoils nothing else."""
     from kalmanswarm._compiling import lowering
 
     return lowering
@@ -40,8 +42,8 @@ def address_caller() -> Any:
 class Entry:
     """`function`, for arguments of some kinds. There is one for each in a process: use `entry`.
 
-    `size` is about how many operators' worth of code it holds. With `nogil` True or False, it can be
-    called from Python too, as `call`.
+    `size` is about how many operators' worth of code it holds. With `nogil` True or False, it can
+    be called from Python too, as `call`.
     """
 
     def __init__(
@@ -79,7 +81,11 @@ class Entry:
             try:
                 code = low.compile_entry(self._function, self._kinds, self._result, **options)
             except low.UsersCodeError as error:
-                raise CompileError(_explained(*error.args)) from None
+                raise CompileError(_explained(error.operator, *error.args)) from None
+            except Exception as error:
+                if self._is_ours or isinstance(error, WrongResult):
+                    raise
+                raise WrongResult(f"what built-in code cannot take: {_cause(str(error))}") from None
             with contextlib.suppress(Exception):
                 jit.write_cached(self._path, low.reduced(code))
         self._code, self.call, self.address = code, code.entry_point, low.address_of(code)
@@ -93,19 +99,23 @@ def entry(
     return Entry(function, kinds, result, size, nogil)
 
 
-class CompileError(TypeError):
-    """numba cannot compile a user's operator."""
+class CompileError(TypeError, ValueError):
+    """What must be compiled cannot be."""
 
 
-def _explained(function: Any, line: int, report: str) -> str:
+def _cause(report: str) -> str:
+    """numba's report has the cause first, and then its own steps and what else it tried."""
+    report = re.sub(r"Failed in \w+ mode pipeline.*|\x1b\[[\d;]*m", "", report).strip()
+    return " ".join(re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report)[0].split())
+
+
+def _explained(owner: str, function: Any, line: int, report: str) -> str:
     file = function.__code__.co_filename
     source = linecache.getline(file, line, function.__globals__).strip()
-    # numba's report has the cause first, and then the candidates that it tried and its own steps.
-    report = re.sub(r"Failed in \w+ mode pipeline.*", "", report)
-    cause = re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report.strip())[0]
     return (
-        f"{function.__qualname__} cannot be compiled, at line {line} of {file}:\n    {source}\n"
-        f"{' '.join(cause.split())}\n{_WAY_OUT}"
+        f"{owner} cannot be compiled. In {function.__name__}, at line {line} of {file}:\n"
+        f"    {source}\n"
+        f"{_cause(report)}\n{_WAY_OUT}"
     )
 
 
@@ -126,7 +136,7 @@ class Compiler:
         """The evaluations and the iterations, of which one or the other is sure to come."""
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self.has_compiled = bool(jit)
-        """Whether the run has waited for the compiler, so that the last small entries go with that."""
+        """Whether the run has waited for the compiler. Its remaining entries are then made too."""
         self.keeps_outputs = self.is_in_use = False
         self.wanted: list[Entry] = []
         """What `build_wanted` is to make, at a moment when the run can be interrupted."""
@@ -136,7 +146,7 @@ class Compiler:
             return (
                 "the run keeps constraints' values or residuals, as only the interpreted loop does"
             )
-        if numba.config.DISABLE_JIT:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return "NUMBA_DISABLE_JIT is set"
         return "this version of numba cannot make the loop" if Compiler.has_failed else None
 
@@ -148,27 +158,28 @@ class Compiler:
         iterations = min(iterations, evaluations / size)
         return 0 if iterations == math.inf else iterations * (size if asynchronous else 1)
 
-    def may_pay(self, done: int, to_come: float) -> bool:
-        """False until the process could gain as much as it takes to find out, and to load a loop."""
+    def may_pay(self, done: float, to_come: float) -> bool:
+        """False until the process could gain what it takes to look for a loop and load it."""
         Compiler.lost_seconds += done * SAVED_SECONDS
         if Compiler.lost_seconds + to_come * SAVED_SECONDS > _FIRST_LOOK_SECONDS:
             Compiler.lost_seconds = math.inf
         return Compiler.lost_seconds == math.inf
 
     def pays(self, entries: Sequence[Entry], done: float, to_come: float) -> bool:
-        """Whether to make the missing ones, after `done` more batches in the interpreted loop.
+        """Whether to make the missing ones, after `done` more batches without them.
 
-        It pays once the time that is lost without them, so far and for certain, is half of what
-        making them takes: a later run gets them for nothing.
+        What an entry gains is the time lost without it so far, and that which is sure to be. Each
+        must gain what it costs, and one of them, which many algorithms may share, what all cost.
         """
         missing = [it for it in entries if not it.address]
         for it in missing:
             it.lost_seconds += done * SAVED_SECONDS
-        gain = min((it.lost_seconds for it in missing), default=0) + to_come * SAVED_SECONDS
-        if 2 * gain < len(missing) * _LOAD_SECONDS:
+        gains = [it.lost_seconds + to_come * SAVED_SECONDS for it in missing]
+        if min(gains, default=math.inf) < _LOAD_SECONDS:
             return False
-        seconds = sum(it.seconds() for it in missing)
-        return seconds <= min(2 * gain, self.seconds_left() / 10)
+        costs = [it.seconds() for it in missing]
+        most = min(max(gains, default=0), self.seconds_left() / 10)
+        return sum(costs) <= most and all(map(operator.ge, gains, costs))
 
     def build_wanted(self) -> None:
         wanted, self.wanted = self.wanted, []
@@ -187,10 +198,10 @@ class Compiler:
         except (CompileError, MemoryError):
             raise
         except Exception as error:
-            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            cause = f"{type(error).__name__}: {_cause(str(error))}"
             trouble = f"numba {numba.__version__} cannot make the compiled loop ({cause})"
             if self.jit:
-                raise RuntimeError(f"jit=True, but {trouble}: leave jit out") from error
+                raise CompileError(f"jit=True, but {trouble}: leave jit out") from error
             if not Compiler.has_failed:
                 Compiler.has_failed = True
                 warn(f"{trouble}, so runs use the slower, interpreted one: try another version")

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numba.extending import is_jitted
 
+from kalmanswarm._numerics.arrays import address_of
 from kalmanswarm._numerics.jit import digest
 
 FLOAT, INT, BOOL = "d", "q", "?7x"  # as `struct` writes them
@@ -63,15 +64,15 @@ def words_in(kind: Kind) -> int:
 
 def _name(kind: Any) -> str:
     if isinstance(kind, Constant) and is_jitted(kind.value):
-        return f"{kind.value.__module__}.{kind.value.__name__}"
+        return f"{kind.value.py_func.__module__}.{kind.value.py_func.__name__}"
     return str([*map(_name, kind.items)]) if isinstance(kind, TupleKind) else repr(kind)
 
 
 class Layout:
     """The type of a record: its fields, and the class whose methods it has.
 
-    `assignable` names the fields that compiled code may assign. `version` tells apart classes of one
-    name, and is None for the package's own, whose machine code can be kept on disk.
+    `assignable` names the fields that compiled code may assign. `version` tells apart classes of
+    one name, and is None for the package's own, whose machine code can be kept on disk.
     """
 
     def __init__(
@@ -117,13 +118,6 @@ LAYOUTS: dict[str, Layout] = {}
 _layout = functools.cache(Layout)
 
 
-def address_of(values: np.ndarray) -> int:
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # type: ignore[arg-type]
-    except (TypeError, ValueError):  # it is empty or read-only
-        return values.ctypes.data
-
-
 class Record:
     """`fields` in memory. Any that compiled code could not hold is left out.
 
@@ -141,7 +135,8 @@ class Record:
     ) -> None:
         self.fields, self.source, self.pulled = fields, source, assignable
         self._kept: list[Any] = []
-        scalars, first, others, words = [], [], [], []
+        scalars, first, others = [], [], []
+        words: list[int] = []
         for name, value in fields.items():
             if code := _SCALARS.get(type(value)):
                 if code != INT or -(2**63) <= value < 2**63:
@@ -199,7 +194,7 @@ class Record:
         return dict(zip(layout.scalars, layout.packing.unpack_from(self.words), strict=True))
 
     def pull(self) -> None:
-        """Copy to `source` the scalars that are in `pulled`, which at first are the assignable ones."""
+        """Copy to `source` the scalars in `pulled`, which at first are the assignable ones."""
         layout, source, pulled = self.layout, self.source, self.pulled
         for name, value in zip(layout.scalars, layout.packing.unpack_from(self.words)):  # noqa: B905
             if name in pulled:

@@ -20,7 +20,7 @@ from kalmanswarm._run.final import final_phases
 from kalmanswarm._run.history import FINAL
 from kalmanswarm._run.phases import Phases, search_end
 from kalmanswarm._run.scoring import Scoring
-from kalmanswarm._run.search import Search
+from kalmanswarm._run.search import Search, must_compile
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._run.state import RunState, first_state
 from kalmanswarm._run.stopping import reason_to_stop
@@ -30,13 +30,15 @@ from kalmanswarm._solvers.solver import ITERATED, Context
 class Run:
     """Call `ask`, `check_constraints` and `tell` in turn, until `state.reason` says why to stop.
 
-    With `saved`, which `save` gave, it goes on from there.
+    With `saved`, which `save` gave, it goes on from there. `space` spares making that anew.
     """
 
-    def __init__(self, settings: Settings, saved: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, settings: Settings, saved: dict[str, Any] | None = None, space: Space | None = None
+    ) -> None:
         stored, encoding = saved and saved["state"], settings.algorithm.encoding
         declared = settings.bounds, settings.integrality, settings.x0, settings.scale
-        self.settings, self.space = settings, Space(*declared, settings.variables)
+        self.settings, self.space = settings, space or Space(*declared, settings.variables)
         space, self.constraints, equalities = self.space, None, None
         if settings.constraints:
             unshuffled, tolerance = copy.copy(space), settings.equality_tolerance
@@ -58,7 +60,7 @@ class Run:
         self.phases = Phases(search, final, self._scoring, self.state)
         self.is_bare = self.constraints is None and not final
         """Whether an evaluation gives only a value, which only the solver is told."""
-        if search.must_compile():
+        if must_compile(settings.algorithm, settings.jit):
             elapsed = self.state.budget.elapsed()
             search.compile()
             self.state.budget.elapsed = Stopwatch(elapsed)

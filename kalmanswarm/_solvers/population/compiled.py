@@ -20,9 +20,8 @@ from kalmanswarm._compiling.records import (
     OwningRecord,
     Record,
     Rows,
-    address_of,
 )
-from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._numerics.arrays import Floats, Indices, address_of
 from kalmanswarm._solvers.population import compiled_forms as forms
 from kalmanswarm._solvers.population.guards import learns
 from kalmanswarm._solvers.population.operators import Operators
@@ -76,6 +75,7 @@ class CompiledSteps:
 
         self._calls: list[tuple[str | int, Entry]] = []
         self._memories: list[Record] = []
+        self._kept: list[Any] = []
         self._slots = self._of_slots(view, whole, outcomes["outcome"])
         self.ancestors: Indices = np.empty(0, np.int64)
         self.has_grown = False
@@ -107,7 +107,7 @@ class CompiledSteps:
     def _of_swarm(self, window: Record, whole: Any) -> Record:
         swarm, arrays = self._population.swarm, self._population.arrays
         fields: dict[str, Any] = {name: Rows(it, window) for name, it in arrays.items()}
-        for name in ("best", "lower", "upper", "free", "integers", "choices"):
+        for name in ("best", "lower", "upper", "_best_row", "free", "integers", "choices"):
             fields[name] = getattr(swarm, name)
         fields |= {"whole": whole, "_status": self._status, "_window": window}
         fields |= {"_shown": self._shown, "projections": None, "equalities": None}
@@ -118,10 +118,12 @@ class CompiledSteps:
         return Record(Outcome, {**fields, "_is_shared": None})
 
     def _of_slots(self, view: Record, whole: Record, outcome: Record) -> Record:
-        operators, learners = self._operators, []
+        operators = self._operators
+        learners: list[tuple[int, int, int]] = []
+        arguments: tuple[Any, ...]
         fields: dict[str, Any] = dict.fromkeys([*_ROLES, "survival", "ignoring"], 0)
         fields |= {f"of_{name}": (0, 0, 0) for name in _ROLES}
-        self._kept = kept = []
+        kept = self._kept
         for name, (part, _, state) in operators.slots.items():
             if name not in _ROLES and not learns(part):
                 continue
