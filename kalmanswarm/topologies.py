@@ -116,7 +116,7 @@ class RandomNeighbours(Topology):
         fits(f"{self!r} for size {size:,}", size * self.informants, "give it fewer informants")
 
     def neighbours(self, size: int, rng: Random) -> Indices:
-        return _informed(rng.uniforms((size, self.informants)))
+        return _with_themselves(rng.integers(0, size, (size, self.informants)))
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         before = getattr(memory, "best_value", math.nan)
@@ -126,13 +126,13 @@ class RandomNeighbours(Topology):
 
 
 @kernel
-def _informed(draws: Floats) -> Indices:
+def _with_themselves(draws: Indices) -> Indices:
     size, informants = draws.shape
     table = np.empty((size, 1 + informants), np.int64)
     for i in range(size):
         table[i, 0] = i
         for k in range(informants):
-            table[i, 1 + k] = int(draws[i, k] * size)
+            table[i, 1 + k] = draws[i, k]
     return table
 
 

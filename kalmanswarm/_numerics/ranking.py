@@ -1,16 +1,26 @@
-"""Sorting. numba's own takes seconds to compile, and NumPy's a microsecond to call."""
+"""Sorting: NumPy's in the interpreted loop, and in the compiled one a kernel of our own."""
 
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, Indices
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import compiled_as, kernel
 
 _MOST_COUNTED = 400
 
 
-@kernel
+def _by_kernel(values: Floats) -> Indices:
+    return _ranking(values)
+
+
+@compiled_as(lambda _: _by_kernel)
 def ranking(values: Floats) -> Indices:
     """The indices from the least value to the greatest, with ties in order. None may be NaN."""
+    return values.argsort(kind="stable")
+
+
+@kernel
+def _ranking(values: Floats) -> Indices:
+    """numba's own sort takes seconds to compile, and is slower on a swarm's few values."""
     size = len(values)
     order = np.empty(size, np.int64)
     # Runs are sorted by counting the values that come before each, which needs no branch.

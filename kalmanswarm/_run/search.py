@@ -105,13 +105,13 @@ class Search:
         for name, algorithm in self._members.items():
             solver = PopulationSolver(algorithm, context, (), name)
             switch, state = solver.switch, solver.state
-            if compiler.jit and (obstacle := switch.obstacle()):
+            if (obstacle := switch.obstacle()) and compiler.jit:
                 which = f"the member {name!r}" if name else "the algorithm"
                 raise CompileError(
                     f"jit=True, but {which} cannot be compiled: {obstacle}. Leave jit out, and "
                     "all that can be compiled will be where that pays"
                 )
-            if switch.is_forced or runs is not None:
+            if not obstacle and (switch.is_forced or runs is not None):
                 solver.begin(self._run.situation.budget, context.nothing)
                 steps = switch.attempt(state.population, state.iteration, runs)
                 if compiler.wanted:

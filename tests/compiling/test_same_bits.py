@@ -17,14 +17,7 @@ from kalmanswarm._run import compiled
 from kalmanswarm.hybrids import Chain, Islands, Portfolio, Select, When
 from kalmanswarm.schedules import Exponential, Geometric, Linear, Step
 
-WITH_PROBES = (
-    "LocalModel",
-    "KalmanInversion",
-    "CovarianceAdaptation",
-    "EnsembleKalman",
-    "Alternate",
-    "HeuristicKalman",
-)
+WITH_PROBES = "LocalModel", "KalmanInversion"
 COMPILED = {
     name: it
     for name, it in DISTINCT.items()

@@ -78,5 +78,5 @@ def test_an_entry_that_cannot_be_read_or_written_costs_a_compile(package):
 
 def test_a_numba_without_the_private_methods_costs_a_compile(package, monkeypatch):
     call(package)
-    monkeypatch.delattr(numba.core.caching.Cache, "_index_key")
+    monkeypatch.delattr(numba.core.caching.CompileResultCacheImpl, "rebuild")
     assert call(package) == (2, True)

@@ -70,7 +70,7 @@ def test_the_interval_covers_and_the_mean_has_no_luck_in_it():
 @pytest.mark.parametrize(("algorithm", "gain"), [(None, 10), ("lshade", 2), ("pso", 1)])
 def test_the_recommendation_beats_the_luckiest_draw(algorithm, gain):
     ratios = []
-    for seed in range(5):
+    for seed in range(21):
         fun = Noisy(seed=seed)
         result = ks.minimize(fun, BOX, algorithm, max_evals=4000, noisy=True, seed=seed)
         ratios.append(truth(fun.points[np.argmin(fun.values)]) / truth(result.x))
