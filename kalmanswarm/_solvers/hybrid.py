@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from kalmanswarm._compiling.objects import is_users
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.streams import HYBRID, stream
@@ -257,15 +258,17 @@ class HybridSolver(Member):
     def plan(self, plan: Plan) -> Any:
         state = self.state
         turn, so_far = state.turn, state.so_far
+        # The loop stops once the swarm has collapsed, before which no built-in hybrid converges.
+        if plan.until_converged and is_users(self.hybrid):
+            return None
         if self.sole is not None:
             return self.sole.plan(plan)
         if state.starts is not None or so_far.is_over or len(turn.members) > 1:
             return None
         member = self.members[index := turn.members[0]]
-        if turn.patience or turn.until_converged:
-            if isinstance(member, HybridSolver):  # it would have to be asked after each iteration
-                return None
-            plan.until_converged = turn.until_converged
+        if turn.patience and plan.most_stalled != ENDLESS:  # the loop counts for only one
+            return None
+        plan.until_converged |= turn.until_converged
         if turn.patience:
             plan.most_stalled, plan.stalled = min(turn.patience, ENDLESS), so_far.stalled
             plan.floor, plan.level = member.best_value(), so_far.best_values[0]
