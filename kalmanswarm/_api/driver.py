@@ -46,7 +46,6 @@ class Driver:
     def compile_for(self, runs: int) -> None:
         """In place of `drive`: compile what pays, if `runs` runs like this one are to come."""
         run = self._run
-        run.compiler.ahead = run.state.budget.ahead
         for steps in run.search.compile(runs):
             if self._may_feed:
                 from kalmanswarm._run.compiled import CompiledLoop

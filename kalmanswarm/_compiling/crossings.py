@@ -77,8 +77,10 @@ METHODS = {
 def _form_of_flags(verdict: Any, count: Any) -> Any:
     if isinstance(verdict, types.Boolean):
         return lambda verdict, count: np.full(count, verdict)
-    if getattr(verdict, "dtype", None) != types.boolean or verdict.ndim != 1:
-        raise WrongResult(f"{verdict}: return True or False for each particle, or one for all")
+    if not isinstance(verdict, types.Array) or (verdict.dtype, verdict.ndim) != (types.boolean, 1):
+        raise WrongResult(
+            f"{verdict}: return an array with a flag for each particle, or one for all"
+        )
     return _flags
 
 
@@ -92,7 +94,9 @@ def _flags(verdict: Any, count: int) -> Any:
 def _form_of_indices(chosen: Any) -> Any:
     array = getattr(chosen, "type", chosen)  # that of an array or None
     if array != types.none and not (
-        isinstance(getattr(array, "dtype", None), types.Integer) and array.ndim == 1
+        isinstance(array, types.Array)
+        and isinstance(array.dtype, types.Integer)
+        and array.ndim == 1
     ):
         raise WrongResult(f"{chosen}: return a 1-d array of whole numbers")
     return _indices
@@ -103,3 +107,35 @@ def _indices(chosen: Any) -> Any:
     if chosen is None:
         return None
     return chosen.astype(np.int64)
+
+
+def _nothing(one: Any, other: Any) -> None:
+    pass
+
+
+def _only_for(kind: type) -> Any:
+    """Mark a check that is left out unless both of its arguments are of this kind."""
+
+    def mark(check: Any) -> Any:
+        def choose(one: Any, other: Any) -> Any:
+            return check if isinstance(one, kind) and isinstance(other, kind) else _nothing
+
+        return compiled_as(choose)(check)
+
+    return mark
+
+
+@_only_for(types.Array)
+def check_fit(target: Any, source: Any) -> None:
+    """In place, as in `target += source`, numba would read past the end of `source`."""
+    lengths, room = (1, *source.shape), (1, *target.shape)  # never empty, so they can be indexed
+    for back in range(1, len(lengths)):
+        length = lengths[len(lengths) - back]
+        if back >= len(room) or (length != 1 and length != room[len(room) - back]):
+            raise ValueError("an array does not fit the one that it is to change in place")
+
+
+@_only_for(types.Integer)
+def check_power(base: int, exponent: int) -> None:
+    if exponent < 0:
+        raise ValueError("an integer to a negative power would be 0 here: write 2.0 in place of 2")

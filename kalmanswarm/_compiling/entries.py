@@ -85,7 +85,8 @@ class Entry:
             except Exception as error:
                 if self._is_ours or isinstance(error, WrongResult):
                     raise
-                raise WrongResult(f"what built-in code cannot take: {_cause(str(error))}") from None
+                cause = f"({_cause(str(error))}). {_WAY_OUT}"
+                raise WrongResult(f"the wrong kind, or lacks a parameter {cause}") from None
             with contextlib.suppress(Exception):
                 jit.write_cached(self._path, low.reduced(code))
         self._code, self.call, self.address = code, code.entry_point, low.address_of(code)
@@ -105,7 +106,9 @@ class CompileError(TypeError, ValueError):
 
 def _cause(report: str) -> str:
     """numba's report has the cause first, and then its own steps and what else it tried."""
-    report = re.sub(r"Failed in \w+ mode pipeline.*|\x1b\[[\d;]*m", "", report).strip()
+    report = re.sub(
+        r"Failed in \w+ mode pipeline.*|\x1b\[[\d;]*m|_[0-9a-f]{16}\b", "", report
+    ).strip()
     return " ".join(re.split(r"\n\s*(?:There are \d+ cand|File \"|During: )", report)[0].split())
 
 
@@ -183,25 +186,23 @@ class Compiler:
 
     def build_wanted(self) -> None:
         wanted, self.wanted = self.wanted, []
-        with self.falling_back():
+        try:
             self.build(wanted)
+        except Exception as error:
+            self.give_up(error)
 
     def build(self, entries: Sequence[Entry]) -> None:
         for it in entries:
             self.has_compiled |= it.build()
 
-    @contextlib.contextmanager
-    def falling_back(self) -> Any:
+    def give_up(self, error: Exception) -> None:
         """Turn a failure of numba's into one warning, after which all runs are interpreted."""
-        try:
-            yield
-        except (CompileError, MemoryError):
-            raise
-        except Exception as error:
-            cause = f"{type(error).__name__}: {_cause(str(error))}"
-            trouble = f"numba {numba.__version__} cannot make the compiled loop ({cause})"
-            if self.jit:
-                raise CompileError(f"jit=True, but {trouble}: leave jit out") from error
-            if not Compiler.has_failed:
-                Compiler.has_failed = True
-                warn(f"{trouble}, so runs use the slower, interpreted one: try another version")
+        if isinstance(error, CompileError | MemoryError):
+            raise error
+        cause = f"{type(error).__name__}: {_cause(str(error))}"
+        trouble = f"numba {numba.__version__} cannot make the compiled loop ({cause})"
+        if self.jit:
+            raise CompileError(f"jit=True, but {trouble}: leave jit out") from error
+        if not Compiler.has_failed:
+            Compiler.has_failed = True
+            warn(f"{trouble}, so runs use the slower, interpreted one: try another version")

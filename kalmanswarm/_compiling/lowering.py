@@ -10,6 +10,7 @@ import ctypes
 import functools
 import importlib
 import inspect
+import operator
 import re
 import sys
 from collections.abc import Callable
@@ -30,7 +31,7 @@ from numba.core.typing import templates
 from numba.core.untyped_passes import IRProcessing
 
 from kalmanswarm._compiling import crossings, records
-from kalmanswarm._compiling.records import ArrayKind, Constant, Layout, TupleKind
+from kalmanswarm._compiling.records import ArrayKind, Constant, Layout, TupleKind, is_ours
 from kalmanswarm._numerics import jit
 from kalmanswarm.operators import WrongResult
 
@@ -76,7 +77,7 @@ def type_of(kind: Any, owner: RecordType | None = None) -> Any:
         return types.Tuple([type_of(item) for item in kind.items])
     if isinstance(kind, Constant):
         if _is_kernel(kind.value):
-            return _Call(kind.value)
+            return _Call(kind.value) if is_ours(kind.value) else numba.typeof(kind.value)
         return types.none if kind.value is None else types.unicode_type
     return owner if kind is None else _SCALARS[kind]
 
@@ -122,7 +123,9 @@ def _load(
 
 
 def _member(layout: Layout, name: str) -> Any:
-    return inspect.getattr_static(layout.cls, name, None)
+    """The class's attribute, with a `Constant` for None, and None if there is none."""
+    member = inspect.getattr_static(layout.cls, name, ...)
+    return Constant(None) if member is None else None if member is ... else member
 
 
 @ext.infer_getattr
@@ -180,7 +183,7 @@ def _get_bit_generator(context: Any, builder: Any, owner: RecordType, record: An
 
 
 def _overwrite(target: Any, value: Any) -> None:
-    for place, number in enumerate(np.broadcast_to(value, target.shape).flat):
+    for place, number in enumerate(np.broadcast_to(value, target.shape).copy().flat):
         target.flat[place] = number
 
 
@@ -263,10 +266,6 @@ def _from_address(kind: Any, number: Any, c: Any) -> Any:
 
 
 # Calls
-
-
-def is_ours(function: Any) -> bool:
-    return (function.__module__ or "").startswith("kalmanswarm.")
 
 
 class _Call(_Callable):
@@ -463,7 +462,10 @@ class _Adapt(compiler_machinery.FunctionPass):
                 owner = origin(value.value)
                 if inspect.ismodule(owner):
                     return getattr(owner, value.attr, None)
-                return owner.kinds.get(value.attr) if isinstance(owner, Layout) else None
+                if not isinstance(owner, Layout):
+                    return None
+                member = _member(owner, value.attr)
+                return owner.kinds.get(value.attr, member if isinstance(member, Constant) else None)
             return value.value if isinstance(value, ir.Global | ir.FreeVar | ir.Const) else None
 
         def adapted(value: Any) -> Any:
@@ -483,17 +485,33 @@ class _Adapt(compiler_machinery.FunctionPass):
                 return _global(found.__name__, _Call(found), value.loc)
             return value
 
+        def checks(value: Any) -> list[tuple[Any, ...]]:
+            """For what numba would get wrong in silence: each check, and its arguments."""
+            op = value.op if isinstance(value, ir.Expr) and not is_ours(caller) else None
+            if op == "call" and isinstance(ufunc := origin(value.func), np.ufunc):
+                outputs, inputs = value.args[ufunc.nin :], value.args[: ufunc.nin]
+                return [(crossings.check_fit, out, it) for out in outputs for it in inputs]
+            found = [crossings.check_fit] * (op == "inplace_binop")
+            if op in ("binop", "inplace_binop") and value.fn in (operator.pow, operator.ipow):
+                found.append(crossings.check_power)
+            return [(check, value.lhs, value.rhs) for check in found]
+
+        def calling(kind: _Callable, arguments: list[Any], scope: Any, at: Any) -> list[Any]:
+            callee, result = scope.make_temp(at), scope.make_temp(at)
+            call = ir.Expr.call(callee, arguments, (), at)
+            return [ir.Assign(_global("call", kind, at), callee, at), ir.Assign(call, result, at)]
+
         bodies: dict[int, list[Any]] = {}
         for label, block in func_ir.blocks.items():
             body = bodies[label] = []
             for line in block.body:
+                at = block.scope, line.loc
                 if isinstance(line, ir.SetAttr):
-                    call, none, at = *(block.scope.make_temp(line.loc) for _ in range(2)), line.loc
-                    body.append(ir.Assign(_global("setattr", _Assign(line.attr), at), call, at))
-                    line = ir.Assign(
-                        ir.Expr.call(call, [line.target, line.value], (), at), none, at
-                    )
-                elif isinstance(line, ir.Assign):
+                    body += calling(_Assign(line.attr), [line.target, line.value], *at)
+                    continue
+                if isinstance(line, ir.Assign):
+                    for check, *arguments in checks(line.value):
+                        body += calling(_Call(check), arguments, *at)
                     line = ir.Assign(adapted(line.value), line.target, line.loc)
                 body.append(line)
         for label, body in bodies.items():
@@ -552,16 +570,12 @@ def _note_failure(function: Any, kinds: tuple[Any, ...], report: str) -> None:
             vars(failure).setdefault("operator", kinds[0].layout.cls.__name__)
 
 
-def forget_users_code() -> None:
-    """A global that it reads has changed, so what was compiled is out of date."""
-    for key in [key for key in _methods if not is_ours(key[0])]:
-        del _methods[key]
-
-
 def compile_entry(function: Callable[..., Any], kinds: Any, result: str, **options: Any) -> Any:
     """Machine code to be called at its address, or with `no_cpython_wrapper=False` by Python."""
     with global_compiler_lock:
         _failures.clear()
+        for key in [key for key in _methods if not is_ours(key[0])]:
+            del _methods[key]  # a global that it reads may have changed
         try:
             return _compile(function, RESULTS[result](*map(type_of, kinds)), **options)
         except Exception:

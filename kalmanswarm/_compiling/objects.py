@@ -3,7 +3,6 @@
 import ctypes
 import inspect
 import itertools
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any, TypeVar
@@ -137,8 +136,6 @@ def _version(kind: type) -> int:
     )
     members = (it for base in bases for name, it in vars(base).items() if name[:2] != "__")
     key = kind, _frozen_in(tuple(members), set())
-    if key not in _versions and (lowering := sys.modules.get(f"{__package__}.lowering")):
-        lowering.forget_users_code()
     return _versions.setdefault(key, len(_versions))
 
 
@@ -150,7 +147,7 @@ def of_operator(thing: Operator | Schedule) -> Record:
     return Record(type(thing), fields, version=_version(type(thing)) if is_users(thing) else None)
 
 
-class _Generator(Random):
+class Generator(Random):
     def integers(self: Any, low: Any, high: Any = None, size: Any = None) -> Any:  # type: ignore[override]
         """numba's own must be given `high`."""
         if high is None:
@@ -160,7 +157,7 @@ class _Generator(Random):
 
 def of_generator(rng: Random) -> Record:
     fields = {"_bitgen": _capsule_pointer(rng.bit_generator.capsule, b"BitGenerator")}
-    return Record(_Generator, {**fields, "_lanes": rng._lanes, "_plain": Record(Random, fields)})
+    return Record(Generator, {**fields, "_lanes": rng._lanes, "_plain": Record(Random, fields)})
 
 
 def of_memory(

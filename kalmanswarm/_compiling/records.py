@@ -18,7 +18,7 @@ from kalmanswarm._numerics.arrays import address_of
 from kalmanswarm._numerics.jit import digest
 
 FLOAT, INT, BOOL = "d", "q", "?7x"  # as `struct` writes them
-_SCALARS = {float: FLOAT, int: INT, bool: BOOL, np.float64: FLOAT, np.int64: INT, np.bool_: BOOL}
+_SCALARS = {float: FLOAT, int: INT, bool: BOOL}
 _LONGEST_TUPLE = 100
 ITSELF = object()
 """As a field's value, it stands for the record that holds it."""
@@ -62,9 +62,16 @@ def words_in(kind: Kind) -> int:
     return 0 if kind is None or isinstance(kind, Constant) else 1
 
 
+def is_ours(function: Any) -> bool:
+    return (function.__module__ or "").startswith("kalmanswarm.")
+
+
 def _name(kind: Any) -> str:
     if isinstance(kind, Constant) and is_jitted(kind.value):
-        return f"{kind.value.py_func.__module__}.{kind.value.py_func.__name__}"
+        function = kind.value.py_func
+        return (
+            f"{function.__module__}.{function.__name__}" if is_ours(function) else str(id(function))
+        )
     return str([*map(_name, kind.items)]) if isinstance(kind, TupleKind) else repr(kind)
 
 
@@ -138,6 +145,7 @@ class Record:
         scalars, first, others = [], [], []
         words: list[int] = []
         for name, value in fields.items():
+            value = value.item() if isinstance(value, np.generic) else value
             if code := _SCALARS.get(type(value)):
                 if code != INT or -(2**63) <= value < 2**63:
                     first.append((name, code))
@@ -164,8 +172,7 @@ class Record:
             return ArrayKind(
                 values.dtype.str, values.ndim, bool(window), not values.flags.writeable
             )
-        if isinstance(value, np.floating | np.integer):
-            value = value.item()
+        value = value.item() if isinstance(value, np.generic) else value
         if code := _SCALARS.get(type(value)):
             words += struct.unpack("=q", struct.pack(f"={code}", value))
             return code

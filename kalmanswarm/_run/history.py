@@ -54,16 +54,19 @@ class History(Stored):
 
         Before the row `until`, the best point was found by `finder`.
         """
-        last, stride = nit + len(log) - 1, self.stride
-        # Thin first: the rows that would be thinned out later need not become Python's numbers.
-        while len(self.values) + last // stride - (nit - 1) // stride >= _LONGEST:
+        start = 0
+        while start < len(log):
+            first, room = start + -(nit + start) % self.stride, _LONGEST - len(self.values)
+            rows = range(first, len(log), self.stride)[:room]
+            due = log[first : rows.stop : self.stride]
+            self.counts += due[:, 0].astype(int).tolist()
+            self.values += due[:, 1].tolist()
+            earlier = len(range(first, min(until, rows.stop), self.stride))
+            self.finders += [finder] * earlier + [self.found_by] * (len(rows) - earlier)
+            if len(rows) < room:
+                return
+            start = rows[-1] + 1
             self._thin()
-            stride = self.stride
-        rows = range(-nit % stride, len(log), stride)
-        self.counts += log[rows.start :: stride, 0].astype(int).tolist()
-        self.values += log[rows.start :: stride, 1].tolist()
-        earlier = len(range(rows.start, min(until, len(log)), stride))
-        self.finders += [finder] * earlier + [self.found_by] * (len(rows) - earlier)
 
     def for_result(self, nfev: int, value: float, recorded: bool) -> dict[str, Any]:
         """The fields of a `Result`, with the history brought up to now."""

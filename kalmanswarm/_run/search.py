@@ -105,7 +105,8 @@ class Search:
         for name, algorithm in self._members.items():
             solver = PopulationSolver(algorithm, context, (), name)
             switch, state = solver.switch, solver.state
-            if (obstacle := switch.obstacle()) and compiler.jit:
+            is_excused = switch.is_model() and len(self._members) > 1
+            if (obstacle := switch.obstacle()) and compiler.jit and not is_excused:
                 which = f"the member {name!r}" if name else "the algorithm"
                 raise CompileError(
                     f"jit=True, but {which} cannot be compiled: {obstacle}. Leave jit out, and "

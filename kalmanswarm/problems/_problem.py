@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import kernel, summing_kernel
 from kalmanswarm._util import checks
 from kalmanswarm.problems._arrays import constant, fingerprint, real_array
 
@@ -172,10 +172,9 @@ class Problem:
         return self.optimum
 
     def _moved(self, verb: str, tag: str, optimum: Floats, matrix: Floats | None) -> "Problem":
-        transposed = np.empty((0, 0)) if matrix is None else matrix.T.copy()
         return BuiltinProblem(
             f"{self.name}-{verb}-{tag.removeprefix('seed=')}",
-            _Moved(self, self._known_optimum(verb), optimum, transposed),
+            _Moved(self, self._known_optimum(verb), optimum, matrix),
             self.bounds,
             self.optimal_value,
             optimum,
@@ -219,38 +218,50 @@ class BuiltinProblem(Problem):
 
 @attrs.frozen
 class _Moved:
-    """`original` with its optimum carried from `source` to `optimum`, and turned by a matrix.
-
-    That is kept `transposed`, and is empty if there is none.
-    """
+    """`original` with its optimum carried from `source` to `optimum`, and turned by `matrix`."""
 
     original: Problem
     source: Floats = attrs.field(eq=False)  # the problem's repr already tells these apart
     optimum: Floats = attrs.field(eq=False)
-    transposed: Floats = attrs.field(eq=False)
+    matrix: Floats | None = attrs.field(eq=False)
 
     def evaluate(self, rows: Floats) -> Floats:
-        return self.original.evaluate(_move(rows, self.optimum, self.transposed, self.source))
+        # Computed from the offset to the optimum, so that the optimum maps exactly.
+        points = _added(rows, -1.0, self.optimum)
+        if self.matrix is not None:
+            points = _turned(points, self.matrix)
+        return self.original.evaluate(_added(points, 1.0, self.source))
 
     __call__ = evaluate
 
+    def __attrs_post_init__(self) -> None:
+        for name in ("source", "optimum", "matrix"):  # a read-only array would be compiled for anew
+            if (array := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.array(array, order="C"))
+
 
 @kernel
-def _move(rows: Floats, optimum: Floats, transposed: Floats, source: Floats) -> Floats:
-    """It works from the offset to the optimum, so that the optimum maps exactly."""
-    (size, dim), points = rows.shape, np.empty(rows.shape)
-    for i in range(size):
-        for j in range(dim):
-            points[i, j] = 0.0 if len(transposed) else rows[i, j] - optimum[j]
-    for first in range(0, size, 16):  # so that each row of the matrix is fetched once for many
-        for k in range(len(transposed)):
-            for i in range(first, min(first + 16, size)):
-                point, offset = points[i], rows[i, k] - optimum[k]
-                for j in range(dim):
-                    point[j] += offset * transposed[k, j]
-    for i in range(size):
-        for j in range(dim):
-            points[i, j] += source[j]
+def _added(rows: Floats, sign: float, offset: Floats) -> Floats:
+    points = np.empty(rows.shape)
+    for i in range(len(rows)):
+        for j in range(len(offset)):
+            points[i, j] = rows[i, j] + sign * offset[j]
+    return points
+
+
+@summing_kernel
+def _turned(rows: Floats, matrix: Floats) -> Floats:
+    """`rows @ matrix.T`, four columns at a time. A row's rounding depends on no other row."""
+    points, last = np.empty(rows.shape), len(matrix) - 1
+    for j in range(0, last + 1, 4):
+        second, third, fourth = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        one, two, three, four = matrix[j], matrix[second], matrix[third], matrix[fourth]
+        for i in range(len(rows)):
+            a = b = c = d = 0.0
+            for k in range(last + 1):
+                x = rows[i, k]
+                a, b, c, d = a + one[k] * x, b + two[k] * x, c + three[k] * x, d + four[k] * x
+            points[i, fourth], points[i, third], points[i, second], points[i, j] = d, c, b, a
     return points
 
 

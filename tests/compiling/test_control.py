@@ -1,5 +1,6 @@
 """The compiled loop gives way to limits, errors and Ctrl-C, and is made only where that pays."""
 
+import dataclasses
 import signal
 import sys
 import threading
@@ -116,7 +117,7 @@ def test_ctrl_c_ends_a_loop_that_never_calls_python():
     ("algorithm", "options", "words"),
     [
         ("local_model", {}, "the algorithm cannot be compiled: LocalModel has probes"),
-        (ks.hybrids.Chain("pso", "local_model"), {}, "the member 'local_model' cannot"),
+        (ks.hybrids.Chain("pso", "de"), LAX_EQUALITY, "the member 'pso' cannot"),
         ("pso", LAX_EQUALITY, "its rule for equalities, Relax"),
     ],
 )
@@ -138,6 +139,16 @@ def test_jit_true_says_what_prevents_it(algorithm, options, words):
 def test_jit_is_checked(call):
     with pytest.raises(TypeError, match="jit must be"):
         call(BOX, "pso", jit="yes")
+
+
+def test_a_size_rule_need_not_be_hashable(monkeypatch):
+    @dataclasses.dataclass
+    class Times(ks.sizes.SizeRule):
+        def size(self, dim, budget, restarts):
+            return dim
+
+    monkeypatch.setattr(entries.Compiler, "lost_seconds", 1.0)
+    assert ks.minimize(bowl, BOX, recipe("pso", Times()), max_evals=900).nfev == 900
 
 
 def test_a_numba_that_cannot_make_the_loop_costs_one_warning(monkeypatch):
@@ -185,13 +196,14 @@ def test_what_is_compiled_when_and_that_a_cold_cache_gives_the_same_bits(tmp_pat
         short = report(run)
         report(lambda: run(max_evals=10**7, max_time=0.2))
         report(lambda: run(max_evals=10**7, target=1e4))
+        report(ks.Study({"pso": pso}, [problem], max_evals=10**7, tolerance=1e6).run)
         study = ks.Study({"pso": pso}, [problem], runs=100, max_evals=40_000)
         report(lambda: study.run(n_jobs=2))
         report(lambda: run(pso.replace(**{"predictor.inertia": 0.5, "size": 9}), jit=True))
         print(short == run(jit=True), repr(short))
     """
     counts, _, value = output_of(PRELUDE + first, tmp_path / "a", **cache).partition(" True ")
-    assert counts == "0 0 0 0 0 0 1 1 0 0"
+    assert counts == "0 0 0 0 0 0 0 0 1 1 0 0"
     second = """
     run(max_evals=100), print("kalmanswarm._run.compiled" in sys.modules, end=" ")
     value = report(run)

@@ -3,6 +3,7 @@
 import dataclasses
 
 import attrs
+import numba
 import numpy as np
 import pytest
 from inventory import HOST
@@ -134,6 +135,30 @@ def test_a_changed_global_or_setting_is_seen(monkeypatch):
     for it in (OWN["measurement"], algorithm):
         assert_same_result(result := run(it), run(it, jit=False))
         assert result.fun != before.fun
+    monkeypatch.undo()
+    limited = OWN["measurement"].replace(**{"measurement.limit": 9.0})
+    assert_same_result(run(limited), before)
+
+
+def test_settings_of_any_kind_are_told_apart():
+    @ks.compiled
+    @attrs.frozen
+    class Applied(ks.Predictor):
+        function: object
+        scale: float
+        limit = None
+
+        def predict(self, swarm, memory, rng):
+            swarm.v = swarm.v[::-1]
+            step = self.function(swarm.best - swarm.x) * self.scale + swarm.v
+            return swarm.x + (step if self.limit is None else step.clip(self.limit))
+
+    def times(factor):
+        return numba.njit(lambda step: factor * step)
+
+    for function, scale in ((times(0.5), 1.0), (times(0.25), np.float32(2))):
+        algorithm = HOST.replace(predictor=Applied(function, scale))
+        assert_same_result(run(algorithm), run(algorithm, jit=False))
 
 
 def test_without_the_decorator_it_is_interpreted():
@@ -207,7 +232,16 @@ def resampling(resample):
     )
 
 
+def misfitting(self, swarm, memory, rng):
+    moved = swarm.x.copy()
+    moved += swarm.values
+    return moved
+
+
 WRONG = {
+    "in place": lambda: predictor(misfitting),
+    "power": lambda: predictor(lambda self, swarm, memory, rng: swarm.x + 2**-swarm.iteration),
+    "list": lambda: resampling(lambda self, swarm, memory, rng: [0, 1]),
     "rows": lambda: predictor(lambda self, swarm, memory, rng: swarm.x[1:]),
     "axes": lambda: predictor(lambda self, swarm, memory, rng: swarm.best),
     "nothing": lambda: predictor(lambda self, swarm, memory, rng: None),

@@ -166,10 +166,11 @@ def test_every_kind_of_objective(fun, options, name, batches_in_the_loop):
     assert sum(batches_in_the_loop) > 100
 
 
-def test_a_history_that_is_thinned(monkeypatch):
+@pytest.mark.parametrize("x0", [None, [1, 1, 1]])
+def test_a_history_that_is_thinned(x0, monkeypatch):
     monkeypatch.setattr(compiled, "_LONGEST_LOG", 1500)
     chain = Chain(recipe("single_solution_skf", 1), recipe("pso", 1), hand_over=True)
-    options = {"algorithm": chain, "max_evals": 9000, "seed": 0}
+    options = {"algorithm": chain, "max_evals": 9000, "seed": 0, "x0": x0}
     assert_same_result(*(ks.minimize(PROBLEM, jit=jit, **options) for jit in (False, True)))
 
 
@@ -199,6 +200,12 @@ def test_saving_and_changing_loops_at_any_moment(seed):
         optimizer.tell(bowl(rows))
         points += rows.tolist()
     assert points == expected
+
+
+@pytest.mark.parametrize("budget", [2000, 9000])
+def test_the_default(budget):
+    options = {"max_evals": budget, "seed": 0}
+    assert_same_result(*(ks.minimize(PROBLEM, jit=jit, **options) for jit in (False, True)))
 
 
 def test_checkpoints_and_workers(tmp_path, quick_disk):

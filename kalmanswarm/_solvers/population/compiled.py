@@ -6,7 +6,7 @@ import numpy as np
 
 from kalmanswarm._compiling import crossings
 from kalmanswarm._compiling.entries import Compiler, Entry, entry
-from kalmanswarm._compiling.lowering import free, is_ours
+from kalmanswarm._compiling.lowering import free
 from kalmanswarm._compiling.objects import (
     explaining,
     of_generator,
@@ -20,6 +20,7 @@ from kalmanswarm._compiling.records import (
     OwningRecord,
     Record,
     Rows,
+    is_ours,
 )
 from kalmanswarm._numerics.arrays import Floats, Indices, address_of
 from kalmanswarm._solvers.population import compiled_forms as forms
@@ -95,7 +96,8 @@ class CompiledSteps:
         self.record = Record(object, fields | {k: Rows(it, shown) for k, it in buffers.items()})
         layout = self.record.layout
         self.proposing = entry(forms.propose_batch, (layout, FLOAT), "number", 1, False)
-        self.updating = entry(forms.update_batch, (layout,), "number", 4, False)
+        # Its size counts the run's loop too, which is compiled along with it.
+        self.updating = entry(forms.update_batch, (layout,), "number", 7, False)
         self.entries = [self.proposing, self.updating, *(it for _, it in self._calls)]
 
     @staticmethod

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 NEVER = sys.maxsize
 _PATIENCE = 24  # batches, which take about as long as the way there and back
 _MOST_REMEMBERED = 1000
-_entries: dict[Algorithm, list[Entry]] = {}
+_entries: dict[Any, list[Entry]] = {}
+"""What built-in operators were found to need, so that asking again costs little."""
 
 
 class Switch:
@@ -52,6 +53,10 @@ class Switch:
         found = filter(None, map(obstacle, self._compiled_parts()))
         return next(found, None) or self._compiler.obstacle()
 
+    def is_model(self) -> bool:
+        """Whether it is a built-in method with probes, whose time goes into its own kernels."""
+        return bool(self._operators.probers) and not self._operators.has_users_code
+
     def pause(self) -> None:
         """The swarm is back in the interpreted loop, or is a new one."""
         if self.wait != NEVER:
@@ -70,37 +75,38 @@ class Switch:
         if runs is not None:
             done, to_come = runs * to_come * (to_come >= 2 * _PATIENCE), 0
         self.wait = self._waited = 2 * max(self._waited, _PATIENCE)
+        operators = self._operators
+        key = (
+            None if operators.has_users_code else tuple(it for it, _, _ in operators.slots.values())
+        )
         if not self.is_forced:
-            if (runs is None and done + to_come < 2 * _PATIENCE) or not compiler.may_pay(
-                done, to_come
-            ):
+            is_brief = runs is None and done + to_come < 2 * _PATIENCE
+            if is_brief or not compiler.may_pay(done, to_come):
                 return None
-            known = None if self._operators.has_users_code else _entries.get(self._algorithm)
-            if known and not compiler.pays(known, done, to_come):
+            if (known := _entries.get(key)) and not compiler.pays(known, done, to_come):
                 return None
             done *= not known
         if self.obstacle():
-            self.is_forced = False
-            self.wait = NEVER
+            self.is_forced, self.wait = False, NEVER
             return None
-        with compiler.falling_back():
+        try:
             from kalmanswarm._solvers.population.compiled import CompiledSteps
 
-            steps = CompiledSteps(self._operators, population, now)
-            entries = steps.entries
+            steps = CompiledSteps(operators, population, now)
             if self.is_forced:
-                try:
-                    compiler.build(entries)
-                except WrongResult as error:
-                    raise CompileError(steps.explained(error)) from None
-            elif not all(it.address for it in entries):
-                if len(_entries) < _MOST_REMEMBERED and not self._operators.has_users_code:
-                    _entries[self._algorithm] = entries
-                if compiler.pays(entries, done, to_come):
-                    compiler.wanted += entries
-                    self.wait = self._waited = 0
-                return None
-            steps.link()
-            compiler.is_in_use = True
-            return steps
-        return None
+                compiler.build(steps.entries)
+        except WrongResult as error:
+            raise CompileError(steps.explained(error)) from None
+        except Exception as error:
+            compiler.give_up(error)
+            return None
+        if not all(it.address for it in steps.entries):
+            if key and len(_entries) < _MOST_REMEMBERED:
+                _entries[key] = steps.entries
+            if compiler.pays(steps.entries, done, to_come):
+                compiler.wanted += steps.entries
+                self.wait = self._waited = 0
+            return None
+        steps.link()
+        compiler.is_in_use = True
+        return steps
