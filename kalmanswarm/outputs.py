@@ -46,14 +46,18 @@ class Outputs:
         residuals: Floats | None = None,
     ) -> Self:
         """Outputs from their parts. The rows of `limits` are `lower`, `upper` and `tolerance`."""
-        violation = np.zeros(len(objective)) if violation is None else violation
-        parts = [part for part in (objective, violation, levels) if part is not None]
+        table = np.zeros((len(objective), 2 if levels is None else 2 + levels.shape[1]))
+        table[:, 0] = objective
+        if violation is not None:
+            table[:, 1] = violation
+        if levels is not None:
+            table[:, 2:] = levels
         vectors = None
         if residuals is not None:
-            vectors = np.fromiter(
-                (np.array(row, float) for row in residuals), object, len(violation)
-            )
-        return cls(np.column_stack(parts), limits, vectors)
+            vectors = np.empty(len(table), object)
+            for row in range(len(table)):
+                vectors[row] = np.array(residuals[row], float)
+        return cls(table, limits, vectors)
 
     @property
     def objective(self) -> Floats:
@@ -113,7 +117,8 @@ class Outputs:
 
     def copy(self) -> Self:
         """Outputs that share no rows with these."""
-        return self[np.arange(len(self))]
+        vectors = None if self._vectors is None else self._vectors.copy()
+        return type(self)(self._table.copy(), self._limits, vectors)
 
 
 @attrs.frozen(eq=False)

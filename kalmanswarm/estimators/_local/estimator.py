@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Flags, Floats
+from kalmanswarm._numerics.box import clip_inside
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._util.checks import count, flag, number, setting
 from kalmanswarm.estimators._local.initial_design import design, first_frame, spread_of
@@ -13,10 +14,12 @@ from kalmanswarm.estimators._local.merit import Merit
 from kalmanswarm.estimators._local.quadratics import Quadratics
 from kalmanswarm.estimators._local.search import Search
 from kalmanswarm.operators import Estimator
+from kalmanswarm.outputs import Outputs
 from kalmanswarm.swarm import Known, Memory, Outcome, Swarm
 
 _BLOCK = 20
 _NEXT_TO, _NOISY = 1e-9, 1e-5  # a tiny step, and the relative change that then means noise
+_ROUNDING = 1e-14  # of a value
 _TRIALS_A_BLOCK = 20
 _MOST_INTEGER_MOVES = 100
 _MOST_FAILURES = 8  # steps without a value, each of which halves the region
@@ -98,7 +101,11 @@ class LocalModel(Estimator):
             memory.stage, memory.known, memory.search = "new", known[np.arange(len(known))], None
 
     def probe(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats | None:
+        if memory.stage == "searching":
+            return None
         with np.errstate(all="ignore"):
+            if memory.stage == "confirming":
+                return memory.x + 1.1 * (memory.suspects.x[-1:] - memory.x)
             if memory.stage == "new" and (start := self._choose_centre(swarm, memory)) is not None:
                 return start
             if memory.stage == "between":
@@ -106,16 +113,23 @@ class LocalModel(Estimator):
             return _integer_moves(swarm, memory, rng) if memory.stage in _INTEGER_STAGES else None
 
     def observe(self, swarm: Swarm, probes: Known, memory: Memory, rng: Random) -> None:
+        if memory.stage == "confirming":
+            earlier, memory.suspects, memory.stage = memory.suspects, None, "searching"
+            if _are_noisy(earlier.outputs.objective, memory.y[0], probes.outputs.objective[0]):
+                self._end(swarm, memory, hands_over=True)
+            else:
+                self._update_search(swarm, earlier.x[:-1], earlier.outputs[:-1], memory)
+            return
         if memory.stage == "searching":
             if memory.tests_noise:
                 memory.tests_noise = False
                 if _are_noisy(probes.outputs.objective, memory.y[0]):
-                    self._end(swarm, memory, hands_over=True)
+                    memory.stage, memory.suspects = "confirming", probes[np.arange(len(probes))]
                     return
                 probes = probes[:-1]
-            self._update_search(swarm, probes, memory)
+            self._update_search(swarm, probes.x, probes.outputs, memory)
             return
-        first, table = probes.values.argmin(), _output_table(probes)
+        first, table = probes.values.argmin(), _output_table(probes.outputs)
         if memory.stage == "centring":
             memory.stage = "between"
             if np.isfinite(table[0]).all():
@@ -132,19 +146,19 @@ class LocalModel(Estimator):
         size, search = swarm.shape[0], memory.search
         if memory.stage != "searching":  # an iteration must evaluate something
             return swarm.lower + rng.uniforms(swarm.shape) * (swarm.upper - swarm.lower)
-        candidates, planned = np.tile(memory.x, (size, 1)), int(swarm.starts_iteration)
-        candidates[:planned, memory.block] = search.next
+        candidates, planned = memory.x[None].repeat(size, 0), int(swarm.starts_iteration)
+        if planned:
+            candidates[0][memory.block] = search.next
         if size > planned:
             steps = rng.normals((size - planned, len(memory.block)))
             steps /= np.linalg.norm(steps, axis=1, keepdims=True)
             candidates[planned:, memory.block] = search.model.x + steps @ search.model.frame.T
-        return candidates.clip(swarm.lower, swarm.upper) + (observation - swarm.x)
+        clip_inside(candidates, swarm.x, swarm.lower, swarm.upper)
+        return candidates if observation is swarm.x else candidates + (observation - swarm.x)
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         if memory.stage == "searching":
-            self._update_search(
-                swarm, Known(outcome.candidates, outcome.values, outcome.outputs), memory
-            )
+            self._update_search(swarm, outcome.candidates, outcome.outputs, memory)
 
     def _choose_centre(self, swarm: Swarm, memory: Memory) -> Floats | None:
         """Choose the centre and the scale. Returns a centre that has yet to be evaluated."""
@@ -153,7 +167,7 @@ class LocalModel(Estimator):
             start = Known(swarm.x, swarm.values, swarm.outputs)[[best]]
         else:
             start = known[[0]]
-        memory.x, memory.y, memory.value = start.x[0], _output_table(start)[0], start.values[0]
+        memory.x, memory.y, memory.value = start.x[0], _output_table(start.outputs)[0], start.values[0]
         widths = swarm.upper - swarm.lower
         memory.spread = widths * self.radius
         if known is not None:
@@ -184,7 +198,7 @@ class LocalModel(Estimator):
         known, memory.known = memory.known, None
         points, table = np.empty((0, len(block))), np.empty((0, len(memory.y)))
         if known is not None:
-            points, table, usable = _in_block(known, memory)
+            points, table, usable = _in_block(known.x, known.outputs, memory)
             points, table = points[usable], table[usable]
         x, limits = memory.x[block], swarm.outputs
         model = Quadratics(x, memory.y, *first_frame(points, x, memory.spread[block]))
@@ -203,10 +217,13 @@ class LocalModel(Estimator):
         probes[:, block] = moved
         return probes
 
-    def _update_search(self, swarm: Swarm, tried: Known, memory: Memory) -> None:
+    def _update_search(self, swarm: Swarm, points: Floats, outputs: Outputs, memory: Memory) -> None:
         search, block = memory.search, memory.block
-        points, table, comparable = _in_block(tried, memory)
-        table[~comparable] = np.nan
+        if len(block) == swarm.shape[1] and len(memory.y) == 1:
+            table = outputs.objective[:, None]
+        else:
+            points, table, comparable = _in_block(points, outputs, memory)
+            table[~comparable] = np.nan
         with np.errstate(all="ignore"):
             search.take(points, table)
         if self.multistart and search.failures >= _MOST_FAILURES:
@@ -243,24 +260,31 @@ class LocalModel(Estimator):
             swarm.declare_converged()
 
 
-def _are_noisy(values: Floats, at_centre: float) -> bool:
-    """Whether the last value, from beside the centre, differs too much for so short a step."""
+def _are_noisy(values: Floats, at_centre: float, *beside: float) -> bool:
+    """Whether the values at the centre and next to it all differ too much for so short a step.
+
+    `values` are those of `design`, and last that of a point next to the centre on the first axis.
+    One odd value or one jump can set two values apart, but only noise does so with three.
+    """
     with np.errstate(all="ignore"):
-        gaps = np.abs(values - at_centre)
-        return bool(gaps[-1] > _NOISY * np.sort(gaps[:-1])[len(gaps) // 2 - 1])
+        gaps, dim = np.abs(values[:-1] - at_centre), len(values) // 2
+        usual = np.fmax.reduce([np.sort(gaps)[dim - 1], gaps[0], gaps[dim]])
+        least = np.diff(np.sort([at_centre, values[-1], *beside])).min()
+        return bool(least > _NOISY * usual + _ROUNDING * abs(at_centre))
 
 
-def _output_table(points: Known) -> Floats:
-    table = np.column_stack([points.outputs.objective, points.outputs.levels])
+def _output_table(outputs: Outputs) -> Floats:
+    table = np.concatenate([outputs.objective[:, None], outputs.levels], axis=1)
     # Without constraints the objective is the fitness, in which inf is the largest float.
     return np.where(np.abs(table) < sys.float_info.max, table, np.nan)
 
 
-def _in_block(points: Known, memory: Memory) -> tuple[Floats, Floats, Flags]:
+def _in_block(points: Floats, outputs: Outputs, memory: Memory) -> tuple[Floats, Floats, Flags]:
     """The points' coordinates in the block, their outputs, and a mask of the usable points."""
-    table, differs = _output_table(points), points.x != memory.x
+    table, differs = _output_table(outputs), points != memory.x
     differs[:, memory.block] = False
-    return points.x[:, memory.block], table, ~differs.any(axis=1) & np.isfinite(table).all(axis=1)
+    usable = ~differs.any(axis=1) & np.isfinite(table).all(axis=1)
+    return points.take(memory.block, 1), table, usable
 
 
 def _begin_integer_moves(swarm: Swarm, memory: Memory) -> None:

@@ -1,18 +1,24 @@
 """One trust-region search: its steps, the region's size and shape, and when to stop."""
 
 import math
+import sys
+from typing import Any
 
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
+from kalmanswarm._numerics.box import first_outside
 from kalmanswarm.estimators._local.merit import Merit
 from kalmanswarm.estimators._local.quadratics import Quadratics
-from kalmanswarm.estimators._local.steps import eigen, within
+from kalmanswarm.estimators._local.shape import stretch
+from kalmanswarm.estimators._local.steps import along_axes, eigen, in_ball, within
 
 _EPSILON = float(np.finfo(float).eps)
+_LARGEST = sys.float_info.max  # what inf becomes as a fitness
 _NEGLIGIBLE = 1e-13  # a gain, as a share of the value
 _SMALLEST = 1e-60  # radius, for a least value of 0 at the origin, where rounding sets no limit
 _RECENT = 9
+_LEVEL_TRIALS = 1  # after which values that all tie are a plateau
 _POOR, _GOOD = 0.1, 0.7  # ratios of the actual gain to the predicted one
 
 
@@ -43,20 +49,26 @@ class Search:
 
     def take(self, points: Floats, outputs: Floats) -> None:
         """Learn from points, of which the first stands for `next`, and plan again."""
-        model, usable = self.model, np.isfinite(outputs).all(axis=1)
-        merits, before = np.where(usable, self.merit(outputs), np.inf), self.merit(model.y)
-        length = math.hypot(*model.steps_to(points[0]))
-        model.add(points[usable], outputs[usable])
-        if merits[best := merits.argmin()] < before:
+        model, merit = self.model, self.merit
+        usable = [sum(map(abs, row)) < _LARGEST for row in outputs.tolist()]
+        merits, before = merit(outputs).tolist(), float(merit(model.y))
+        length = math.hypot(*model.steps_to(points[0]).tolist())
+        if not all(usable):
+            merits = [it if is_usable else math.inf for it, is_usable in zip(merits, usable, strict=True)]
+        if (least := min(merits)) < before:
+            best = merits.index(least)
             model.x, model.y = points[best].copy(), outputs[best].copy()
-            if before - merits[best] > _NEGLIGIBLE * abs(before):
+            if before - least > _NEGLIGIBLE * abs(before):
                 self.patience = 2
+        if not all(usable):
+            points, outputs = points[usable], outputs[usable]
+        model.add(points, outputs)
         self.trials += 1
         if self.promised:
-            self.failures = max(self.failures + (-1 if usable.item(0) else 1), 0)
-        self.recent = [*self.recent, *outputs[usable, 0].tolist()][-_RECENT:]
-        ratio = (before - merits[0]) / self.promised if self.promised else np.nan
-        if not merits[0] < np.inf:
+            self.failures = max(self.failures + (-1 if usable[0] else 1), 0)
+        self.recent = (self.recent + outputs[:, 0].tolist())[-_RECENT:]
+        ratio = (before - merits[0]) / self.promised if self.promised else math.nan
+        if not merits[0] < math.inf:
             self._scale(0.5)
         elif ratio > _POOR:
             self._scale(min(max(2 * length if ratio > _GOOD else length, 0.8), 2))
@@ -64,91 +76,122 @@ class Search:
 
     def plan(self, failed: float | None = None) -> None:
         """Choose `next`, where `failed` is the length of the last step if that was rejected."""
-        model, self.promised = self.model, 0.0
+        self.promised = 0.0
         try:
-            model.update()
-            if not math.isfinite(model.hessians.sum() + model.gradients.sum()):
-                raise np.linalg.LinAlgError
-            step = self._choose(failed)  # which may change the frame
-            self.next = model.x + model.frame @ step
-            self.is_over = not math.isfinite(self.next.sum()) or self._has_ended()
+            self.next = self._choose(failed, self.model.update())
+            self.is_over = not math.isfinite(sum(self.next.tolist())) or self._has_ended()
         except np.linalg.LinAlgError:  # the values overflow
             self.is_over = True
 
-    def _choose(self, failed: float | None) -> Floats:
-        if failed is None:
-            self._reshape()
-            if (step := self._step()) is not None:
-                return step
-        variances, axes = eigen(self.model.doubt)
+    def _choose(self, failed: float | None, factors: Any) -> Floats:
+        model = self.model
+        if failed is None and (point := self._step(self._reshape())) is not None:
+            return point
+        variances, axes = eigen(model.doubt(factors))
         if variances[-1] > 0.5:  # the gradient is uncertain, so mainly improve the model
             self._scale(0.5 ** (0.7 / max(len(axes), 3)))
-            return self._geometry_step(axes[:, -1])
+            return self._geometry_step(axes[-1])
         self._scale(min(max(failed or 0.0, 0.1), 0.6))
         if failed is None:
             self.patience -= self.is_settled
-        elif (step := self._step()) is not None:
-            return step
-        return self._geometry_step(axes[:, -1])
+        elif (point := self._step()) is not None:
+            return point
+        return self._oblique_step()
+
+    def _oblique_step(self) -> Floats:
+        """A point on the region's edge, in a direction that no symmetry of the problem shares.
+
+        Points along the axes cannot tell a saddle such as x₁x₂ from a minimum, or from a plateau.
+        """
+        model = self.model
+        direction = np.sin(np.arange(1, len(model.x) + 1) ** 2 * (self.trials + 1.0))
+        move = model.frame.dot(direction)
+        move /= math.hypot(*direction)
+        move[(model.x + move < self.box[0]) | (model.x + move > self.box[1])] *= -1
+        return model.x + move / max(math.hypot(*model.inverse.dot(move)), 1)
 
     def _geometry_step(self, direction: Floats) -> Floats:
-        """A step in the region and the box that goes far along `direction`, or against it."""
+        """A point in the region and the box that lies far along `direction`, or against it."""
         model = self.model
         steps = np.array([direction, -direction])
-        ends = model.x + steps @ model.frame.T
-        if ((ends < self.box[0]) | (ends > self.box[1])).any():
+        ends = model.x + steps.dot(model.frame.T)
+        if not self._are_inside(ends):
             singles = np.diag(1 / np.abs(model.inverse).max(axis=0))
-            ends = np.vstack([ends, model.x + singles, model.x - singles])
+            ends = np.concatenate([ends, model.x + singles, model.x - singles])
             steps = model.steps_to(ends.clip(*self.box))
             steps /= np.maximum(np.sqrt((steps**2).sum(axis=1, keepdims=True)), 1)
             worth = np.abs(steps @ direction)
             steps = steps[~(worth < 0.7 * worth.max())]
-        return steps[self.merit(model.y + steps @ model.gradients.T).argmin()]
+            ends = model.x + steps.dot(model.frame.T)
+        return ends[self.merit(model.y + steps.dot(model.gradients.T)).argmin()]
+
+    def _are_inside(self, points: Floats) -> bool:
+        return first_outside(points, self.box, 0) < 0
 
     def _scale(self, factor: float) -> None:
         if factor > 1:
-            reach = (np.abs(self.model.frame).max(axis=1) / self.widths).max()
-            factor = min(factor, max(1 / reach, 1.0))
+            reaches = np.abs(self.model.frame.T / self.widths)
+            factor = min(factor, max(1 / reaches.flat[reaches.argmax()], 1.0))
         self.model.scale(factor)
         self.radius *= factor
 
-    def _reshape(self) -> None:
-        """Move the region's shape towards that of the model's level sets, at the same volume."""
+    def _reshape(self) -> Floats | None:
+        """Move the region's shape towards that of the model's level sets, at the same volume.
+
+        The Hessian of the merit is then diagonal, and that diagonal is returned.
+        """
         if not self.shaping or self.merit.is_restoring:
-            return
+            return None
         model = self.model
         curvatures, axes = eigen(self.merit.hessian(model))
-        sizes = np.abs(curvatures) + 0.1 * (1 - self.pinned) * math.hypot(*model.gradients[0])
-        if 0 < (largest := sizes.max()) < np.inf:
-            logs = -0.5 * self.shaping * np.log(np.maximum(sizes / largest, 1e-4))
-            reach = (np.abs(model.frame @ axes).T / self.widths).max(axis=1)
-            factors = np.exp(logs - logs.sum() / len(logs))
-            model.stretch(axes, np.minimum(factors, np.maximum(1 / reach, 1)))
-            if not self.merit.sides:  # diagonal up to rounding; exactly so makes the step cheaper
-                model.hessians[0] = np.diag(model.hessians[0].diagonal())
+        floor = 0.1 * (1 - self.pinned) * math.hypot(*model.gradients[0].tolist())
+        reaches, inverse = axes.dot(model.frame.T) / self.widths, np.empty(axes.shape)
+        stretch(curvatures, floor, self.shaping, reaches, axes, inverse)
+        model.transform(axes.T, inverse)
+        return curvatures
 
-    def _step(self) -> Floats | None:
-        """The step that minimises the models, or None if they predict no gain."""
+    def _step(self, diagonal: Floats | None = None) -> Floats | None:
+        """The point that minimises the models, or None if they predict no gain."""
+        model, self.is_settled = self.model, True
+        found = None if self.merit.sides else self._free_step(diagonal)
+        if (found := found or self._limited_step()) is None:
+            return None
+        point, step, promised = found
+        size = abs(float(self.merit(model.y)))
+        self.is_settled = not promised > _NEGLIGIBLE * size
+        if not promised > 2 * _EPSILON * size or step.dot(step) < 1e-12:
+            return None
+        self.promised = promised
+        return point
+
+    def _free_step(self, diagonal: Floats | None) -> tuple[Floats, Floats, float] | None:
+        """The best point in the region, its step and its gain; None if it is not in the box."""
+        model = self.model
+        if diagonal is None:
+            step, _, gain = in_ball(model.gradients[0], model.hessians[0])
+        else:
+            step = np.empty(len(diagonal))
+            _, gain = along_axes(model.gradients[0], diagonal, 1.0, step)
+        point, self.pinned = model.x + model.frame.dot(step), 0.0
+        return (point, step, gain) if self._are_inside(point[None]) else None
+
+    def _limited_step(self) -> tuple[Floats, Floats, float] | None:
+        """The same within the box and the constraints' models, if there is such a point."""
         model, merit, gradient = self.model, self.merit, self.model.gradients[0]
         spans = np.hypot.reduce(np.abs(model.frame), axis=1)
         gaps = (np.abs(self.box - model.x) / spans).ravel()
         box_rows = model.frame / spans[:, None]
         box_rows, gaps = np.concatenate([-box_rows, box_rows])[gaps < 2], gaps[gaps < 2]
-        self.is_settled = True
         if merit.sides:
             found = merit.step(model, box_rows, gaps, self.radius, self.corrections)
         elif found := within(gradient, model.hessians[0], box_rows, gaps):
             found = found[0], gradient + found[1] @ box_rows
         if found is None:
             return None
-        step, before = found[0], merit(model.y)
+        step = found[0]
         self.pinned = 1 - min(math.hypot(*found[1]) / (math.hypot(*gradient) or 1.0), 1)
-        promised = float(before - merit(model.y + model.changes(step)))
-        self.is_settled = not promised > _NEGLIGIBLE * abs(before)
-        if not promised > 2 * _EPSILON * abs(before) or step @ step < 1e-12:
-            return None
-        self.promised = promised
-        return step
+        gain = float(merit(model.y) - merit(model.y + model.changes(step)))
+        return model.x + model.frame.dot(step), step, gain
 
     def _has_ended(self) -> bool:
         """Whether nothing is left to gain, or the values are level or noise."""
@@ -159,7 +202,7 @@ class Search:
             return False
         if (np.abs(model.frame).max(axis=1) <= 2 * _EPSILON * np.abs(model.x)).all():
             return True
-        if len(model.points) > len(model.x) and (model.outputs == model.y).all():
+        if self.trials > _LEVEL_TRIALS and (model.outputs == model.y).all():
             return True
         if self.radius > 1e-2 * self.landmark[0]:
             return False

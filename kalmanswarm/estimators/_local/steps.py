@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from kalmanswarm._numerics import lapack
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.least_distance import least_distance
@@ -13,19 +14,37 @@ _CHANGES = 6  # of the active set in one step; the next step goes on from there
 
 
 @lean_kernel
-def damping_for(curvatures: Floats, slopes: Floats, least: float) -> float:
-    """The smallest λ ≥ `least` at which the step −slopes / (curvatures + λ) is in the unit ball."""
-    damping = least
+def along_axes(
+    slopes: Floats, curvatures: Floats, radius: float, step: Floats
+) -> tuple[float, float]:
+    """`in_ball` for a diagonal Hessian. It fills `step`, and returns the damping and the gain.
+
+    The step is −slopes / (curvatures + λ), with the least damping λ that keeps it in the ball.
+    """
+    unit, lowest = 1e-300, 0  # in this unit nothing overflows
+    for i in range(len(slopes)):
+        size = abs(curvatures[i]) + abs(slopes[i]) / radius
+        unit = size if size > unit else unit
+        lowest = i if curvatures[i] < curvatures[lowest] else lowest
+    least = curvatures[lowest] / unit
+    damping, square, gain = 1e-14 - (least * (1 + 1e-9) if least < 0 else 0.0), 0.0, 0.0
     for _ in range(60):  # Newton's method on 1 / length, which converges from below
-        square = derivative = 0.0
+        square = derivative = gain = 0.0
         for i in range(len(slopes)):
-            term = (slopes[i] / (curvatures[i] + damping)) ** 2
+            damped = curvatures[i] / unit + damping
+            step[i] = -slopes[i] / unit / damped
+            term = (step[i] / radius) * (step[i] / radius)
             square += term
-            derivative += term / (curvatures[i] + damping)
+            derivative += term / damped
+            gain -= (slopes[i] + 0.5 * curvatures[i] * step[i]) * step[i]
         if not square > 1 + 1e-6:
             break
         damping += (math.sqrt(square) - 1) * square / derivative
-    return damping
+    if least < -1e-9 and square < 1:  # on a saddle, any way is down
+        spare = (1 - square) * radius * radius
+        step[lowest] = math.copysign(math.sqrt(spare + step[lowest] * step[lowest]), step[lowest])
+        gain -= 0.5 * curvatures[lowest] * spare
+    return damping * unit, gain
 
 
 def nearest(rows: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
@@ -38,27 +57,18 @@ def nearest(rows: Floats, limits: Floats) -> tuple[Floats, Floats] | None:
 
 
 def eigen(matrix: Floats) -> tuple[Floats, Floats]:
-    """As `numpy.linalg.eigh`, but quick for a diagonal matrix, and never NaN."""
-    if np.count_nonzero(matrix) == np.count_nonzero(values := matrix.diagonal()):
-        order = values.argsort()
-        return values[order], np.eye(len(values))[:, order]
-    values, axes = np.linalg.eigh(matrix)
-    if not math.isfinite(values.sum()):
+    """The eigenvalues of a symmetric matrix, rising and never NaN, and its axes as rows."""
+    values, axes, failure = lapack.dsyev(matrix)
+    if failure or not math.isfinite(sum(values.tolist())):
         raise np.linalg.LinAlgError
-    return values, axes
+    return values, axes.T
 
 
-def in_ball(gradient: Floats, hessian: Floats, radius: float = 1.0) -> tuple[Floats, float]:
-    """The least of gradient · u + ½ u · hessian · u over |u| ≤ radius, and its damping."""
-    curvatures, axes = eigen(hessian)
-    slopes = gradient @ axes / radius
-    unit = max(-curvatures[0], curvatures[-1], np.abs(slopes).max()) or 1.0
-    curvatures, slopes = curvatures / unit, slopes / unit
-    damping = damping_for(curvatures, slopes, max(-curvatures[0], 0.0) * (1 + 1e-9) + 1e-14)
-    step = -slopes / (curvatures + damping)
-    if curvatures[0] < -1e-9 and (spare := 1 - step @ step) > 0:  # on a saddle, any way is down
-        step[0] = math.copysign(math.sqrt(spare + step[0] ** 2), step[0])
-    return axes @ step * radius, damping * unit
+def in_ball(gradient: Floats, hessian: Floats, radius: float = 1.0) -> tuple[Floats, float, float]:
+    """The u that minimises gradient · u + ½ u · hessian · u in |u| ≤ radius; damping and gain."""
+    (curvatures, axes), step = eigen(hessian), np.empty(len(gradient))
+    damping, gain = along_axes(axes.dot(gradient), curvatures, radius, step)
+    return step.dot(axes), damping, gain
 
 
 def within(
@@ -79,12 +89,12 @@ def within(
     step, held = descent + found[0], found[1] > 0
     released = np.zeros(len(rows), dtype=bool)
     for _ in range(_CHANGES):
-        left, values, right = np.linalg.svd(rows[held]) if held.any() else _nothing_held(len(step))
+        left, values, right = _decomposed(rows[held])
         rank = np.count_nonzero(values > 1e-11)
         free, goal, damping = right[rank:], right[:rank].T @ (right[:rank] @ step), 0.0
         if len(free) and (spare := 1 - goal @ goal) > 0:
             slopes, curvatures = free @ (gradient + hessian @ goal), free @ hessian @ free.T
-            along, damping = in_ball(slopes, curvatures, math.sqrt(spare))
+            along, damping, _ = in_ball(slopes, curvatures, math.sqrt(spare))
             goal = goal + along @ free
         rates = rows @ (goal - step)
         shares = np.where((rates > 1e-13) & ~held, (limits - rows @ step) / rates, np.inf)
@@ -102,8 +112,14 @@ def within(
     return step, np.maximum(multipliers, 0)
 
 
-def _nothing_held(dim: int) -> tuple[Floats, Floats, Floats]:
-    return np.empty((0, 0)), np.empty(0), np.eye(dim)
+def _decomposed(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `numpy.linalg.svd`."""
+    if not len(rows):
+        return np.empty((0, 0)), np.empty(0), np.eye(rows.shape[1])
+    left, values, right, failure = lapack.dgesdd(rows)
+    if failure:
+        raise np.linalg.LinAlgError
+    return left, values, right
 
 
 def towards(rows: Floats, limits: Floats, soft: int) -> Floats:
