@@ -2,15 +2,15 @@
 
 import math
 import sys
-from typing import Any
 
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
 from kalmanswarm._numerics.box import first_outside
+from kalmanswarm.estimators._local.fitting import VAGUE
 from kalmanswarm.estimators._local.merit import Merit
 from kalmanswarm.estimators._local.quadratics import Quadratics
-from kalmanswarm.estimators._local.shape import stretch
+from kalmanswarm.estimators._local.shape import to_factors
 from kalmanswarm.estimators._local.steps import along_axes, eigen, in_ball, within
 
 _EPSILON = float(np.finfo(float).eps)
@@ -83,12 +83,11 @@ class Search:
         except np.linalg.LinAlgError:  # the values overflow
             self.is_over = True
 
-    def _choose(self, failed: float | None, factors: Any) -> Floats:
-        model = self.model
-        if failed is None and (point := self._step(self._reshape())) is not None:
+    def _choose(self, failed: float | None, doubt: Floats) -> Floats:
+        if failed is None and (point := self._step(is_diagonal=self._reshape())) is not None:
             return point
-        variances, axes = eigen(model.doubt(factors))
-        if variances[-1] > 0.5:  # the gradient is uncertain, so mainly improve the model
+        variances, axes = eigen(doubt.T.dot(doubt))
+        if variances[-1] * VAGUE**2 > 0.5:  # the gradient is uncertain, so mainly improve the model
             self._scale(0.5 ** (0.7 / max(len(axes), 3)))
             return self._geometry_step(axes[-1])
         self._scale(min(max(failed or 0.0, 0.1), 0.6))
@@ -129,31 +128,29 @@ class Search:
         return first_outside(points, self.box, 0) < 0
 
     def _scale(self, factor: float) -> None:
-        if factor > 1:
-            reaches = np.abs(self.model.frame.T / self.widths)
-            factor = min(factor, max(1 / reaches.flat[reaches.argmax()], 1.0))
-        self.model.scale(factor)
-        self.radius *= factor
+        factors = np.empty(len(self.widths))
+        factors.fill(factor)
+        self.radius *= self.model.stretch(factors, self.widths)
 
-    def _reshape(self) -> Floats | None:
+    def _reshape(self) -> bool:
         """Move the region's shape towards that of the model's level sets, at the same volume.
 
-        The Hessian of the merit is then diagonal, and that diagonal is returned.
+        It returns whether it did, which leaves the merit's Hessian diagonal.
         """
         if not self.shaping or self.merit.is_restoring:
-            return None
+            return False
         model = self.model
-        curvatures, axes = eigen(self.merit.hessian(model))
+        factors, axes = eigen(self.merit.hessian(model))
         floor = 0.1 * (1 - self.pinned) * math.hypot(*model.gradients[0].tolist())
-        reaches, inverse = axes.dot(model.frame.T) / self.widths, np.empty(axes.shape)
-        stretch(curvatures, floor, self.shaping, reaches, axes, inverse)
-        model.transform(axes.T, inverse)
-        return curvatures
+        to_factors(factors, floor, self.shaping)
+        model.rotate(axes)
+        model.stretch(factors, self.widths)
+        return True
 
-    def _step(self, diagonal: Floats | None = None) -> Floats | None:
+    def _step(self, is_diagonal: bool = False) -> Floats | None:
         """The point that minimises the models, or None if they predict no gain."""
         model, self.is_settled = self.model, True
-        found = None if self.merit.sides else self._free_step(diagonal)
+        found = None if self.merit.sides else self._free_step(is_diagonal)
         if (found := found or self._limited_step()) is None:
             return None
         point, step, promised = found
@@ -164,14 +161,14 @@ class Search:
         self.promised = promised
         return point
 
-    def _free_step(self, diagonal: Floats | None) -> tuple[Floats, Floats, float] | None:
+    def _free_step(self, is_diagonal: bool) -> tuple[Floats, Floats, float] | None:
         """The best point in the region, its step and its gain; None if it is not in the box."""
         model = self.model
-        if diagonal is None:
-            step, _, gain = in_ball(model.gradients[0], model.hessians[0])
+        if is_diagonal:
+            curvatures, step = model.hessians[0].diagonal().copy(), np.empty(len(model.x))
+            _, gain = along_axes(model.gradients[0], curvatures, 1.0, step)
         else:
-            step = np.empty(len(diagonal))
-            _, gain = along_axes(model.gradients[0], diagonal, 1.0, step)
+            step, _, gain = in_ball(model.gradients[0], model.hessians[0])
         point, self.pinned = model.x + model.frame.dot(step), 0.0
         return (point, step, gain) if self._are_inside(point[None]) else None
 
@@ -200,9 +197,10 @@ class Search:
             return True
         if self.promised and self.radius > 1e-2 * self.landmark[0]:
             return False
-        if (np.abs(model.frame).max(axis=1) <= 2 * _EPSILON * np.abs(model.x)).all():
+        rows = zip(model.frame.tolist(), model.x.tolist(), strict=True)
+        if all(max(map(abs, row)) <= 2 * _EPSILON * abs(x) for row, x in rows):
             return True
-        if self.trials > _LEVEL_TRIALS and (model.outputs == model.y).all():
+        if self.trials > _LEVEL_TRIALS and not np.count_nonzero(model.outputs != model.y):
             return True
         if self.radius > 1e-2 * self.landmark[0]:
             return False
