@@ -81,8 +81,11 @@ class Outputs:
         It is a new array each time. Where a batch has over four million residuals and its algorithm
         does not read them, only its best point's are kept for the other members of a hybrid.
         """
-        residuals = np.full((len(self), _width(self)), np.nan)
-        for row, vector in enumerate(() if self._vectors is None else self._vectors):
+        vectors = [] if self._vectors is None else self._vectors.tolist()
+        if len(set(map(len, vectors))) == 1:
+            return np.array(vectors)
+        residuals = np.full((len(self), residual_count(self)), np.nan)
+        for row, vector in enumerate(vectors):
             residuals[row, : len(vector)] = vector
         return residuals
 
@@ -140,7 +143,7 @@ class Equalities:
 
 def blank(like: Outputs, rows: int) -> Outputs:
     """Outputs with the same columns, all NaN."""
-    vectors = None if like._vectors is None else _unknown(_width(like)).repeat(rows)
+    vectors = None if like._vectors is None else _unknown(residual_count(like)).repeat(rows)
     return Outputs(np.full((rows, like._table.shape[1]), np.nan), like._limits, vectors)
 
 
@@ -159,8 +162,9 @@ def forget_residuals(outputs: Outputs, rows: Any, width: int) -> Outputs:
     return attrs.evolve(outputs, vectors=vectors)
 
 
-def _width(outputs: Outputs) -> int:
-    return 0 if outputs._vectors is None else max(map(len, outputs._vectors), default=0)
+def residual_count(outputs: Outputs) -> int:
+    """How many columns `outputs.residuals` has, without making it."""
+    return 0 if outputs._vectors is None else max(map(len, outputs._vectors.tolist()), default=0)
 
 
 @functools.lru_cache(maxsize=2)

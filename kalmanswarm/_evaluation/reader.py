@@ -62,6 +62,8 @@ class Reader:
             else:
                 row += it.read(level, widths).tolist()
         returned = fun(point, *args)
+        if self._is_fit and not self.later:
+            return self._residuals(returned, None).copy()
         if self._is_fit or self.returned is not None:
             return self._row(returned, [np.array(row)])
         row.append(returned if isinstance(returned, float) else one_value(returned))

@@ -20,8 +20,9 @@ class Update:
 
     def step(self, residuals: Floats, damping: float) -> Floats:
         """The step without limits."""
-        gains = self.singular / (self.singular**2 + damping)
-        return -(self.right @ (gains * (residuals @ self.left))) / self.scales
+        gains = self.singular / (-damping - self.singular * self.singular)
+        step: Floats = self.right.dot(gains * residuals.dot(self.left)) / self.scales
+        return step
 
     def held(self, step: Floats, damping: float, rows: Floats, least: Floats) -> Floats | None:
         """The best step with `rows` @ s ≥ `least`, given the best of all. None if there is none.

@@ -55,13 +55,13 @@ class Batch(Stored):
         best point, which a hybrid may hand over.
         """
         assert self.waiting is not None
-        parts, best = self.outputs_so_far, fitness.argmin()
+        parts = self.outputs_so_far
         parts.append(outputs)
         width = 0 if told.residuals is None else told.residuals.shape[1]
         if (len(self.waiting) + sum(map(len, self.fitness_so_far))) * width <= _MOST_UNREAD:
             return
         owners = np.broadcast_to(owners_of(self.owners, slice(len(fitness))), len(fitness))
-        unread = np.isin(owners, not_reading)
+        unread, best = np.isin(owners, not_reading), fitness.argmin()
         earlier = [it.min(initial=np.inf) for it in self.fitness_so_far]
         if fitness[best] < min(earlier, default=np.inf):
             if self.kept_residuals is not None:
@@ -74,8 +74,9 @@ class Batch(Stored):
     def close(self, last: Floats, of_screened: Outputs | None) -> tuple[Floats, Outputs | None]:
         """Add `last`, and return the batch's fitness and outputs up to its first untold point."""
         assert self.waiting is not None
-        untold = np.full(len(self.waiting) - len(last), np.nan)
-        fitness = np.concatenate([*self.fitness_so_far, last, untold])
+        fitness, untold = last, len(self.waiting) - len(last)
+        if untold or self.fitness_so_far:
+            fitness = np.concatenate([*self.fitness_so_far, last, np.full(untold, np.nan)])
         parts = self.outputs_so_far
         outputs = None if not parts else parts[0] if len(parts) == 1 else joined(parts)
         if self.screened is not None:
@@ -90,7 +91,7 @@ class Batch(Stored):
                     outputs[screened] = of_screened
         self.waiting = self.screened = self.kept_residuals = None
         self.fitness_so_far, self.outputs_so_far, self.levels, self.screened_levels = [], [], {}, {}
-        if len(untold):
+        if untold:
             fitness = fitness[: np.isnan(fitness).argmax()]
             outputs = outputs and outputs[: len(fitness)]
         return fitness, outputs

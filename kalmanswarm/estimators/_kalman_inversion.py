@@ -103,8 +103,7 @@ class KalmanInversion(Estimator):
                 return _jumps(swarm, memory, rng, min(2 * swarm.shape[1], _MOST_DRAWS))
             swarm.declare_converged()
             return None
-        with np.errstate(all="ignore"):
-            return descent.sigma_points(swarm) if descent.model is None else descent.correction
+        return descent.sigma_points(swarm) if descent.model is None else descent.correction
 
     def observe(self, swarm: Swarm, probes: Known, memory: Memory, rng: Random) -> None:
         with np.errstate(all="ignore"):
@@ -149,7 +148,7 @@ def _jumps(swarm: Swarm, memory: Memory, rng: Random, size: int) -> Floats:
     if memory.best is None:
         return points
     if rng.random() < 0.5:  # bounds on a rate or a width are often generous by orders of magnitude
-        least = np.clip(0, swarm.lower, swarm.upper)
+        least = np.minimum(np.maximum(swarm.lower, 0), swarm.upper)
         points = least + (points - least) * 0.01 ** rng.uniforms(shape)
     chosen = (rng.random(shape[1]) < rng.random() ** 2) | memory.without_effect
     chosen[rng.integers(shape[1])] = True

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm.estimators._linear_model import LinearModel, missed, outputs_of, snapped
+from kalmanswarm._numerics.arrays import Floats, Indices
+from kalmanswarm._numerics.jit import lean_kernel
+from kalmanswarm.estimators._linear_model import KEPT, LinearModel, missed, outputs_of, snapped
+from kalmanswarm.estimators._sigma_points import differentiate, displace, least_sizes
+from kalmanswarm.outputs import residual_count
 from kalmanswarm.swarm import Known, Swarm
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-24, 1e24
 _GOOD = 0.5  # a good step gains this share of what the model predicted
-_KEPT = 0.1  # the share of the distance to a bound that a step leaves
 _MOST_FAILURES = 8
 _WIDENING, _WIDEST = 100, 2e-3  # of the finite-difference step
 _WINDOW, _HORIZON, _SLOW = 2, 4, 1e-6  # the last steps' gain is extrapolated by _HORIZON windows
@@ -49,75 +51,75 @@ class Descent:
 
     def sigma_points(self, swarm: Swarm) -> Floats:
         """The finite-difference points: one small step along each axis."""
-        x, width = snapped(self.centre.x[0], swarm), swarm.upper - swarm.lower
-        if self.centre.outputs.residuals.shape[1]:
-            shares = self.spread * np.clip(np.abs(x) / width, self.typical, 100)
-        else:
-            shares = np.full(len(x), max(self.spread / 1000, self.stride / 100))
-        offsets = np.where(swarm.integers, 1, np.fmax(shares * width, 4 * np.spacing(np.abs(x))))
-        offsets = np.where(x + offsets <= swarm.upper, offsets, -offsets)
-        is_retry, axes = np.divmod(self.queue[: max(_BATCH // len(x), 1)], len(x))
-        points = np.tile(x, (len(axes), 1))
-        points[np.arange(len(axes)), axes] += np.where(is_retry, -1, 1) * offsets[axes]
-        return snapped(points, swarm)
+        x, queue = snapped(self.centre.x[0], swarm), self._next_in_queue()
+        spread, least, most = self.spread, self.typical, 100.0
+        if not residual_count(self.centre.outputs):  # the same share of every width
+            spread, least, most = max(spread / 1000, self.stride / 100), np.ones(len(x)), 1.0
+        points = x[None].repeat(len(queue), 0)
+        displace(points, queue, spread, least, most, swarm.lower, swarm.upper, swarm.integers)
+        return points
+
+    def _next_in_queue(self) -> Indices:
+        return self.queue[: max(_BATCH // len(self.sizes), 1)]
 
     def linearise(self, swarm: Swarm, points: Known, scaled: bool) -> None:
         """Fill the Jacobian from evaluated sigma points. After NaN, the other side is tried."""
         x, width = snapped(self.centre.x[0], swarm), swarm.upper - swarm.lower
-        is_retry, axes = np.divmod(self.queue[: len(points)], len(x))
-        shares = (points.x[np.arange(len(axes)), axes] - x[axes]) / width[axes]
-        found = (outputs_of(points) - outputs_of(self.centre)).T / shares
+        changes, queue = outputs_of(points) - outputs_of(self.centre), self.queue[: len(points)]
         if self.slopes is None:
-            self.slopes = np.zeros((len(found), len(x)))
-        usable = np.isfinite(found)
-        self.slopes[:, axes] = np.where(usable, found, self.slopes[:, axes])
-        failed = axes[~usable.all(axis=0) & (is_retry == 0)]
-        self.queue = np.r_[self.queue[len(points) :], failed + len(x)]
-        if len(self.queue):
+            self.slopes = np.zeros((changes.shape[1], len(x)))
+        retries = differentiate(changes, points.x, x, width, queue, self.slopes)
+        if retries or len(queue) < len(self.queue):
+            self.queue = np.concatenate([self.queue[len(queue) :], queue[:retries]])
             return
         self.model = model = LinearModel(swarm, self.centre, self.slopes, self.sizes, scaled)
         self.slopes, self.queue, self.sizes = None, np.arange(len(x)), model.sizes
-        # A parameter near 0 needs an offset that shows above the rounding of the largest term.
-        largest = max(1, (model.sensitivity * np.abs(x / width)).max())
-        self.typical = np.fmin(largest / model.sensitivity / 100, 1)
+        least_sizes(model.sensitivity, x, width, self.typical)
 
-    def _dampings(self, count: int) -> Floats:
-        """The current damping, then smaller and larger ones alternately."""
-        indices = np.arange(count)
-        powers = np.where(indices % 2, -(indices + 1) // 2, indices // 2) * min(1, 8 / count)
-        return np.clip(self.damping * 4.0**powers, _LEAST_DAMPING, _MOST_DAMPING)
+    def _damping(self, index: int, count: int) -> float:
+        """Of `count` particles: the current damping, then smaller and larger ones alternately."""
+        power = (-(index + 1) // 2 if index % 2 else index // 2) * min(1, 8 / count)
+        return float(min(max(self.damping * 4.0**power, _LEAST_DAMPING), _MOST_DAMPING))
 
     def _target(self, swarm: Swarm, damping: float, trial: Known | None = None) -> Floats:
         assert self.model is not None
-        kept = _KEPT ** np.fmax(self.pressed - 1, 1)
-        return self.model.target(swarm, damping, kept, 0.5**self.failures, self.watched, trial)
+        repair = 0.5**self.failures
+        return self.model.target(swarm, damping, self.pressed, repair, self.watched, trial)
 
     def candidates(self, swarm: Swarm) -> Floats:
         """An update for each particle, each with its own damping."""
-        dampings = self._dampings(swarm.whole.shape[0])[swarm.rows]
+        count = swarm.whole.shape[0]
+        dampings = [self._damping(row, count) for row in range(count)[swarm.rows]]
         return np.array([self._target(swarm, damping) for damping in dampings])
 
     def judge(self, swarm: Swarm, trials: Known, corrections: int) -> None:
         """Choose among the evaluated candidates, and accept, correct or reject the step."""
         assert self.model is not None
-        best, self.watched = int(trials.values.argmin()), self.watched | missed(trials)
-        self.fallback = trials[[best]]
-        if corrections and trials.outputs.violation[0] > 0 >= self.centre.outputs.violation[0]:
-            best = 0  # on a curved constraint, the shortest uncorrected step would always win
-        self.damping = self._dampings(len(trials)).item(best)
-        self.trial, self.corrections = trials[[best]], corrections
+        self._watch(trials)
+        self.fallback = self.trial = trials
+        best, self.corrections = int(trials.values.argmin()), corrections
+        if len(trials) > 1:
+            self.fallback = trials[[best]]
+            if corrections and trials.outputs.violation[0] > 0 >= self.centre.outputs.violation[0]:
+                best = 0  # on a curved constraint, the shortest uncorrected step would always win
+            self.trial = trials[[best]]
+        self.damping = self._damping(best, len(trials))
         self.promised = self.model.promise(self.model.share(snapped(trials.x[best], swarm)))
         self._correct_or_finish_step(swarm, self.model)
 
     def judge_correction(self, swarm: Swarm, point: Known) -> None:
         """Keep the evaluated correction if it improves on the trial point."""
         assert self.model is not None
-        self.watched |= missed(point)
+        self._watch(point)
         if point.values[0] < self.trial.values[0]:
             self.trial, self.corrections = point, self.corrections - 1
         else:
             self.corrections = 0
         self._correct_or_finish_step(swarm, self.model)
+
+    def _watch(self, points: Known) -> None:
+        if len(self.watched):
+            self.watched |= missed(points)
 
     def _gain_ratio(self, model: LinearModel) -> float:
         """The trial's actual reduction, as a share of the predicted one."""
@@ -136,8 +138,8 @@ class Descent:
         step = model.share(snapped(self.trial.x[0], swarm))
         if self.corrections and ratio < _GOOD:
             position = self._target(swarm, self.damping, self.trial)
-            bend = np.linalg.norm((model.share(position) - step) * model.scales)
-            if 1e-9 < bend / np.linalg.norm(step * model.scales) < 1:
+            bend, whole = (model.share(position) - step) * model.scales, step * model.scales
+            if 1e-18 < bend.dot(bend) / whole.dot(whole) < 1:
                 self.correction = position[None]
                 return
         if self.fallback.values[0] < self.trial.values[0]:
@@ -157,17 +159,17 @@ class Descent:
             is_futile = not step.any() or (is_feasible and self.promised < 1e-14)
             self.is_over = is_futile or self.failures >= _MOST_FAILURES
         self.is_over |= is_settled
-        is_misled = not model.sensitivity.all() or not (is_settled or ratio > _GOOD)
-        if self.is_over and is_misled and 0 < self.centre.values[0] <= self.rival:
-            self._widen_differences()
+        if self.is_over and 0 < self.centre.values[0] <= self.rival:
+            is_misled = not model.sensitivity.all() or not (is_settled or ratio > _GOOD)
+            if is_misled:
+                self._widen_differences()
 
     def _accept_step(self, swarm: Swarm, model: LinearModel, step: Floats, ratio: float) -> None:
-        room = np.where(step > 0, swarm.upper - model.x, model.x - swarm.lower) / model.width
-        self.pressed = np.where(np.abs(step) >= 0.99 * (1 - _KEPT) * room, self.pressed + 1, 0)
+        stride = _count_presses(step, model.x, swarm.lower, swarm.upper, self.pressed)
         if self.trial.values[0] < 0.99 * self.centre.values[0]:
             self.useful_spread = self.spread
         self.centre, self.model, self.failures = self.trial, None, 0
-        self.stride, self.values = np.abs(step).max(), [*self.values[-_WINDOW:], *self.trial.values]
+        self.stride, self.values = stride, [*self.values[-_WINDOW:], self.trial.values[0]]
         if ratio > _GOOD:
             self.damping /= 20 if abs(ratio - 1) < 0.05 else 5
         elif ratio < _GOOD / 2:
@@ -175,7 +177,7 @@ class Descent:
 
     def _widen_differences(self) -> None:
         """Retry with wider finite differences, in case noise or steps spoilt the Jacobian."""
-        if self.centre.outputs.residuals.shape[1] and self.spread * _WIDENING < _WIDEST:
+        if residual_count(self.centre.outputs) and self.spread * _WIDENING < _WIDEST:
             self.spread, self.damping = self.spread * _WIDENING, _FIRST_DAMPING
             self.model, self.failures, self.is_over = None, 0, False
 
@@ -184,7 +186,8 @@ class Descent:
         theirs, outputs = self.rival_residuals, self.centre.outputs
         if theirs is None or not theirs.size or self.centre.values[0] < self.rival:
             return False
-        return bool(np.sum((outputs.residuals - theirs) ** 2) < _SAME * outputs.objective[0])
+        gaps = (outputs.residuals - theirs)[0]
+        return bool(gaps.dot(gaps) < _SAME * outputs.objective[0])
 
     def _is_slow(self, is_fit: bool, ratio: float) -> bool:
         if len(self.values) <= _WINDOW:
@@ -198,3 +201,14 @@ class Descent:
         if now > self.rival * (1 - _SLOW):
             return _HORIZON * gain < np.log(now / self.rival) + 1e-3
         return gain < _SLOW
+
+
+@lean_kernel
+def _count_presses(step: Floats, x: Floats, lower: Floats, upper: Floats, pressed: Floats) -> float:
+    """Count on where a bound held the step back, and else from 0. Returns its largest entry."""
+    largest = 0.0
+    for j in range(len(step)):
+        room = (upper[j] - x[j] if step[j] > 0 else x[j] - lower[j]) / (upper[j] - lower[j])
+        pressed[j] = pressed[j] + 1 if abs(step[j]) >= 0.99 * (1 - KEPT) * room else 0.0
+        largest = max(largest, abs(step[j]))
+    return largest

@@ -167,7 +167,11 @@ class LocalModel(Estimator):
             start = Known(swarm.x, swarm.values, swarm.outputs)[[best]]
         else:
             start = known[[0]]
-        memory.x, memory.y, memory.value = start.x[0], _output_table(start.outputs)[0], start.values[0]
+        memory.x, memory.y, memory.value = (
+            start.x[0],
+            _output_table(start.outputs)[0],
+            start.values[0],
+        )
         widths = swarm.upper - swarm.lower
         memory.spread = widths * self.radius
         if known is not None:
@@ -217,7 +221,9 @@ class LocalModel(Estimator):
         probes[:, block] = moved
         return probes
 
-    def _update_search(self, swarm: Swarm, points: Floats, outputs: Outputs, memory: Memory) -> None:
+    def _update_search(
+        self, swarm: Swarm, points: Floats, outputs: Outputs, memory: Memory
+    ) -> None:
         search, block = memory.search, memory.block
         if len(block) == swarm.shape[1] and len(memory.y) == 1:
             table = outputs.objective[:, None]

@@ -54,7 +54,9 @@ class Search:
         merits, before = merit(outputs).tolist(), float(merit(model.y))
         length = math.hypot(*model.steps_to(points[0]).tolist())
         if not all(usable):
-            merits = [it if is_usable else math.inf for it, is_usable in zip(merits, usable, strict=True)]
+            merits = [
+                it if is_usable else math.inf for it, is_usable in zip(merits, usable, strict=True)
+            ]
         if (least := min(merits)) < before:
             best = merits.index(least)
             model.x, model.y = points[best].copy(), outputs[best].copy()
