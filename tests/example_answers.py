@@ -233,6 +233,14 @@ def each_ratio_is_that_of_its_two_times(printed):
     assert_allclose(ratios, theirs / ours, rtol=0.2, atol=1)
 
 
+@answer("benchmarks/speed_models")
+def each_model_is_timed_beside_its_yardstick(printed):
+    races = re.findall(r"([\d.]+) µs, [\w ]+? +([\d.]+) µs = +([\d.]+)x", printed)
+    ours, theirs, ratios = np.array(races, dtype=float).T
+    assert len(races) == (3 if importlib.util.find_spec("nlopt") else 1)
+    assert_allclose(ratios, ours / theirs, rtol=0.1, atol=0.1)
+
+
 @answer("benchmarks/speed_studies")
 def every_stored_run_is_loaded(printed):
     assert len(rows(printed, "40 runs in")) == 2  # 2 runs of 10 algorithms, under 2 names

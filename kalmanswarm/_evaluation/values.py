@@ -59,7 +59,7 @@ def residuals_of(
     """Those of one point, or rows for `points` points. `widths` remembers how many there are."""
     is_vector = type(returned) is np.ndarray and returned.shape == (widths.get("residuals"),)
     if points is None and is_vector and returned.dtype == float:  # the checks outlast a cheap call
-        return returned  # type: ignore[no-any-return]
+        return returned
     array = _array(returned if points is None else in_row_order(returned, source))
     if array.dtype.kind not in "biuf":
         raise TypeError(

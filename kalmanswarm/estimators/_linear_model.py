@@ -178,7 +178,7 @@ class LinearModel:
 def _measure_columns(
     slopes: Floats, unit: float, lengths: Floats, sizes: Floats, scales: Floats
 ) -> None:
-    """Add up the columns' `lengths`, raise `sizes` to them in the user's units, and give `scales`."""
+    """Add up the columns' `lengths`, raise `sizes` to `unit` times those, and fill `scales`."""
     for i in range(len(slopes)):
         for j in range(len(lengths)):
             if abs(slopes[i, j]) > 1e100:  # its square might overflow

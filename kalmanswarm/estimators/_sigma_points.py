@@ -24,7 +24,7 @@ def displace(
 ) -> None:
     """Move each copy of the centre by its step, which is 1 for an integer.
 
-    Otherwise it is `spread` times the coordinate's size, taken as between `least` and `most` widths.
+    Otherwise it is `spread` times the coordinate's size, held between `least` and `most` widths.
     """
     for i in range(len(queue)):
         j = queue[i] % len(lower)

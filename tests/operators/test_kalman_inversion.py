@@ -10,6 +10,7 @@ from scipy import optimize
 import kalmanswarm as ks
 from kalmanswarm._numerics.update import Update
 from kalmanswarm.catalogue import global_fit, kalman_inversion
+from kalmanswarm.estimators._sigma_points import differentiate, displace
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -51,6 +52,20 @@ def test_the_first_step_is_the_kalman_update(count, scaled):
     prior = np.diag(1 / (0.01 * (sizes if scaled else np.full(3, sizes.max())) ** 2))
     gain = prior @ slopes.T @ np.linalg.inv(slopes @ prior @ slopes.T + np.eye(count))
     assert_allclose(optimizer.ask()[0], x - gain @ (slopes @ x - observed), atol=1e-7)
+
+
+def test_sigma_points_stay_in_the_box_and_give_the_slopes():
+    x, lower, upper = np.array([2.0, 10, 3]), np.array([0.0, 0, -0.5]), np.array([10.0, 10, 9.5])
+    queue, points = np.array([0, 1, 2, 3]), np.tile(x, (4, 1))
+    displace(points, queue, 1e-3, np.full(3, 0.5), 100.0, lower, upper, np.arange(3) == 2)
+    assert_allclose(points - x, [[5e-3, 0, 0], [0, -1e-2, 0], [0, 0, 1], [-5e-3, 0, 0]])
+    jacobian, slopes = np.arange(1.0, 7).reshape(2, 3), np.zeros((2, 3))
+    changes = (points - x) @ jacobian.T
+    changes[[2, 3], 0] = np.nan  # only the first of these has another side left to try
+    assert differentiate(changes, points, x, upper - lower, queue, slopes) == 1
+    assert queue[0] == 3 + 2
+    jacobian[0, 2] = 0
+    assert_allclose(slopes, 10 * jacobian)
 
 
 @pytest.mark.parametrize("count", [2, 9])

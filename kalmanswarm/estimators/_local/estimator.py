@@ -51,7 +51,8 @@ class LocalModel(Estimator):
 
     Integer variables are held fixed during a search. Between searches, each integer is moved by ±1,
     and each `Choice` tries its other options. The method declares convergence when nothing is left
-    to gain, or when the values are all equal, noisy or NaN. A `Chain` then moves on, or else the
+    to gain, or when the values are all equal, noisy or NaN. It checks each of those at a further
+    point, so that symmetry or one odd value does not end it. A `Chain` then moves on, or else the
     run restarts.
 
     It reads the values of the objective and of the constraints, and not only their ranking. It
@@ -124,13 +125,15 @@ class LocalModel(Estimator):
             if memory.tests_noise:
                 memory.tests_noise = False
                 if _are_noisy(probes.outputs.objective, memory.y[0]):
-                    memory.stage, memory.suspects = "confirming", probes[np.arange(len(probes))]
+                    memory.stage, memory.suspects = "confirming", probes
                     return
                 probes = probes[:-1]
             self._update_search(swarm, probes.x, probes.outputs, memory)
             return
         first, table = probes.values.argmin(), _output_table(probes.outputs)
-        if memory.stage == "centring":
+        if memory.stage == "sidestepping" and not np.isfinite(table[0]).all():
+            self._end_without_value(swarm, memory)
+        elif memory.stage in ("centring", "sidestepping"):
             memory.stage = "between"
             if np.isfinite(table[0]).all():
                 memory.x, memory.y = probes.x[0].copy(), table[0]
@@ -186,9 +189,13 @@ class LocalModel(Estimator):
     def _begin_search(self, swarm: Swarm, memory: Memory, rng: Random) -> Floats | None:
         """Begin a search in the next block of real variables. Returns its first points."""
         if not np.isfinite(memory.y).all():
-            # Random restarts may never be feasible, whereas a swarm can reduce the violation.
-            self._end(swarm, memory, hands_over=bool(swarm.outputs.violation.min() > 0))
-            return None
+            if swarm.restarts:
+                self._end_without_value(swarm, memory)
+                return None
+            # A round start may be the one point without a value, as 0 is for sin(x) / x.
+            memory.stage, widths = "sidestepping", swarm.upper - swarm.lower
+            inwards = np.where(memory.x < swarm.lower + widths / 2, self.near, -self.near)
+            return memory.x + inwards * widths * rng.uniforms((1, len(widths)))
         reals = np.flatnonzero(~swarm.integers)
         if not len(reals):
             _begin_integer_moves(swarm, memory)
@@ -257,6 +264,10 @@ class LocalModel(Estimator):
             memory.stage, memory.pending, memory.has_gained = "between", None, False
         else:
             self._end(swarm, memory)
+
+    def _end_without_value(self, swarm: Swarm, memory: Memory) -> None:
+        # Random restarts may never be feasible, whereas a swarm can reduce the violation.
+        self._end(swarm, memory, hands_over=bool(swarm.outputs.violation.min() > 0))
 
     def _end(self, swarm: Swarm, memory: Memory, hands_over: bool = False) -> None:
         memory.stage, memory.search = "over", None

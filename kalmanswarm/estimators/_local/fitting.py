@@ -5,9 +5,7 @@ the gradient's prior, which count as measurements of 0. Its rows are:
 
     n     the covariance A P Aᵀ + R of the measurements, without the linear terms
     d     the linear terms
-    2 a model   the changes that were seen, and those that the old Hessian expects
-
-Its sums may be reordered, which makes the update more than twice as fast in 20 dimensions.
+    2 m   for each of the m models, the changes seen and those that its old Hessian expects
 """
 
 import math
@@ -24,25 +22,27 @@ VAGUE = 1e4  # the standard deviation of the gradient's prior
 
 
 @lean_kernel
-def fill(steps: Floats, products: Floats, curved: Floats, changes: Floats, table: Floats) -> None:
-    """Fill the table, which holds zeros.
+def fill(
+    steps: Floats, products: Floats, curved: Floats, changes: Floats, sizes: Floats, table: Floats
+) -> None:
+    """Fill the table, which holds zeros. `sizes` is room for each change relative to its distance.
 
     `steps` has a column u for each point. `products` holds uᵢ · uⱼ, and `curved` each model's H u.
     """
     dim, count = steps.shape
     changed, median = 0, 0.0
-    for i in range(count):  # the diagonal first holds each change, relative to the distance
+    for i in range(count):
         square = products[i, i]
-        table[i, i] = abs(changes[i, 0]) / (square if square > 1 else math.sqrt(square))
-        changed += table[i, i] > 0
+        sizes[i] = abs(changes[i, 0]) / (square if square > 1 else math.sqrt(square))
+        changed += sizes[i] > 0  # ties say nothing of what is usual
     for i in range(count):
         rank = 0
         for j in range(count):
-            rank += table[j, j] >= table[i, i]
-        if (2 * rank >= changed) & (table[i, i] > median):  # ties say nothing of what is usual
-            median = table[i, i]
+            rank += sizes[j] >= sizes[i]
+        if (2 * rank >= changed) & (sizes[i] > median):
+            median = sizes[i]
     for i in range(count):
-        square, excess = products[i, i], table[i, i] / (_OUTLYING * median) - 1
+        square, excess = products[i, i], sizes[i] / (_OUTLYING * median) - 1
         is_wild = excess > 1e50  # its variance would overflow, so it counts as no change
         excess = 1e50 if is_wild else excess if excess > 0 else 0.0
         for j in range(i + 1):

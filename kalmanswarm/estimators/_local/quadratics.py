@@ -72,7 +72,7 @@ class Quadratics:
         rows, changes = steps.take(kept[first:last], 0), self.outputs[first:last] - self.y
         steps, count, columns = rows.T.copy(), len(rows), len(rows) + len(self.x)
         table = np.zeros((columns + 2 * len(self.y), columns))
-        fitting.fill(steps, rows.dot(steps), self.hessians @ steps, changes, table)
+        fitting.fill(steps, rows.dot(steps), self.hessians @ steps, changes, np.empty(count), table)
         fitting.factorise(table, count)
         if not math.isfinite(fitting.correct(table, steps, self.gradients, self.hessians)):
             raise np.linalg.LinAlgError
