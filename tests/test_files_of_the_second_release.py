@@ -27,6 +27,7 @@ KEY = ["algorithm", "problem", "run"]
 # Other processors may fuse or reorder the arithmetic, so the last digits can differ.
 CLOSE = {"rtol": 1e-6, "atol": 1e-6}
 LONG = 150  # evaluations, after which such differences may steer a run
+SHARED = {"default": 100}  # evaluations, after which the local model now takes other steps
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:Too few runs"),
@@ -70,7 +71,8 @@ def assert_result(result, stored):
 def assert_went_on(objective, result, record):
     assert objective.spent == result.nfev == RUNS[record["run"]]["max_evals"]
     if len(record["points"]) > LONG:
-        assert_allclose(objective.points[:LONG], record["points"][:LONG], **CLOSE)
+        shared = SHARED.get(record["run"], LONG)
+        assert_allclose(objective.points[:shared], record["points"][:shared], **CLOSE)
         assert result.fun == pytest.approx(record["final"]["fun"], rel=1e-3)
     else:
         assert_allclose(objective.points, record["points"], **CLOSE)

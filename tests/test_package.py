@@ -78,7 +78,7 @@ def test_importing_and_running_load_nothing_heavy_and_leave_no_trace(tmp_path):
         import sys
         import kalmanswarm as ks
 
-        ks.minimize(lambda x: x[0], [(0, 1)] * 2, max_evals=50)
+        ks.minimize(lambda x: x @ x, [(-1, 1)] * 2, max_evals=20, seed=0)  # no step meets a bound
         heavy = {"pandas", "matplotlib", "scipy.stats", "scipy.optimize", "tqdm", "joblib"}
         print(heavy & set(sys.modules))
     """

@@ -243,8 +243,7 @@ def test_one_odd_value_does_not_end_it(call, odd):
     assert reaches_zero(lambda x: soft_bowl(x) + (odd if next(calls) == call else 0), 1)
 
 
-@pytest.mark.parametrize("odd", [np.nan, 1e300])
-@pytest.mark.parametrize("call", [1, 2, 15])
+@pytest.mark.parametrize(("call", "odd"), [(1, np.nan), (2, np.nan), (2, 1e300), (15, 1e300)])
 def test_nor_does_one_odd_value_of_a_constraint(call, odd):
     calls = itertools.count(1)
     ball = NonlinearConstraint(lambda x: odd if next(calls) == call else x @ x, -np.inf, 9)

@@ -79,9 +79,9 @@ def factorise(table: Floats, count: int) -> None:
             product = 0.0
             for k in range(columns):
                 product += table[i, k] * table[j, k]
-            share = 1 - 1 / math.sqrt(product) if i == j else product
+            kept, share = (1 / math.sqrt(product), 0.0) if i == j else (1.0, product)
             for k in range(columns):
-                table[i, k] -= share * table[j, k]
+                table[i, k] = kept * table[i, k] - share * table[j, k]
 
 
 @lean_summing_kernel
