@@ -199,8 +199,8 @@ class Search:
             return True
         if self.promised and self.radius > 1e-2 * self.landmark[0]:
             return False
-        rows = zip(model.frame.tolist(), model.x.tolist(), strict=True)
-        if all(max(map(abs, row)) <= 2 * _EPSILON * abs(x) for row, x in rows):
+        rows = zip(model.frame, model.x, strict=True)
+        if all(max(map(abs, row.tolist())) <= 2 * _EPSILON * abs(x) for row, x in rows):
             return True
         if self.trials > _LEVEL_TRIALS and not np.count_nonzero(model.outputs != model.y):
             return True
