@@ -572,7 +572,7 @@ def _note_failure(function: Any, kinds: tuple[Any, ...], report: str) -> None:
 
 def compile_entry(function: Callable[..., Any], kinds: Any, result: str, **options: Any) -> Any:
     """Machine code to be called at its address, or with `no_cpython_wrapper=False` by Python."""
-    with global_compiler_lock:
+    with jit.compiling_quickly():
         _failures.clear()
         for key in [key for key in _methods if not is_ours(key[0])]:
             del _methods[key]  # a global that it reads may have changed

@@ -5,15 +5,17 @@ Full ``fastmath`` is never used: it makes ``isnan`` false, and the engine ranks 
 
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, codegen, serialize
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
 
@@ -90,8 +92,8 @@ class _Cache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    def _path(self, sig: Any, codegen: Any) -> Path:
-        return cache_path(self._function, (sig, codegen.magic_tuple()))
+    def _path(self, sig: Any, generator: Any) -> Path:
+        return cache_path(self._function, (sig, generator.magic_tuple()))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
@@ -107,11 +109,33 @@ class _Cache(caching.NullCache):
                 write_cached(self._path(sig, cres.codegen), converter.reduce(cres))
 
 
+@contextlib.contextmanager
+def compiling_quickly() -> Iterator[None]:
+    """Spare numba a fifth of its time: its collections of garbage, and its first round of passes.
+
+    Those passes work on one function at a time, and the later rounds do all that they would.
+    """
+
+    def skip_passes(library: Any, module: Any) -> None:
+        module.data_layout = library._codegen._data_layout
+
+    with global_compiler_lock, contextlib.ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        if numba.version_info.short <= _LAST_TESTED_NUMBA:
+            library: Any = codegen.CPUCodeLibrary
+            stack.callback(setattr, library, "_optimize_functions", library._optimize_functions)
+            library._optimize_functions = skip_passes
+        yield
+
+
 def _compiled(function: Function, liberties: set[str], **more: Any) -> Function:
     options = {"error_model": "numpy", "fastmath": liberties, "no_cfunc_wrapper": True, **more}
     compiled = numba.njit(**options)(function)
     if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
         compiled._cache = _Cache(function)
+        compiled._compiler.compile = compiling_quickly()(compiled._compiler.compile)
     return cast(Function, compiled)
 
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats
-from kalmanswarm._numerics.jit import kernel, lean_kernel
+from kalmanswarm._numerics.jit import lean_kernel
 from kalmanswarm._numerics.random import Random, uniform
 from kalmanswarm._numerics.vecmath import cos_turns, sin_turns
 from kalmanswarm._util.checks import count, fits, instance, number, setting
@@ -95,14 +95,15 @@ class SuccessGain(Estimator):
         self, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory, rng: Random
     ) -> Floats:
         candidates, history = np.empty(swarm.shape), memory.history
-        _step(candidates, swarm.x, prediction, observation, history, memory.drawn, rng._lanes)
+        drawn, reaches = memory.drawn, np.zeros(len(history))
+        _step(candidates, swarm.x, prediction, observation, history, drawn, rng._lanes, reaches)
         return candidates
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         _extend_history(memory, outcome)
 
 
-@kernel
+@lean_kernel
 def _step(
     out: Floats,
     x: Floats,
@@ -111,16 +112,17 @@ def _step(
     history: Floats,
     gains: Floats,
     lanes: np.ndarray,
+    reaches: Floats,
 ) -> None:
     # Each F comes from the inverse of Cauchy's distribution function, over the part above 0.
-    reaches, centres = np.full(len(history), -1.0), np.empty(len(x))
     for i in range(len(x)):
         entry = int(uniform(lanes, 2 * i) * len(history))
-        if reaches[entry] < 0:
+        if not reaches[entry]:
             reaches[entry] = 0.25 + math.atan(history[entry] / _SPREAD) / math.tau
-        centres[i], gains[i] = history[entry], uniform(lanes, 2 * i + 1) * reaches[entry]
+        out[i, 0], gains[i] = history[entry], uniform(lanes, 2 * i + 1) * reaches[entry]
     for i in range(len(x)):
-        gains[i] = min(centres[i] + _SPREAD * cos_turns(gains[i]) / sin_turns(gains[i]), 1.0)
+        gain = out[i, 0] + _SPREAD * cos_turns(gains[i]) / sin_turns(gains[i])
+        gains[i] = gain if gain < 1.0 else 1.0
     for i in range(len(x)):
         gain = gains[i]
         for j in range(x.shape[1]):

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from kalmanswarm._numerics.arrays import Indices
+from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.collapse import are_level, are_together
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import compiled_as, kernel
 from kalmanswarm._numerics.random import Random
 from kalmanswarm._numerics.ranking import ranking
 from kalmanswarm._util.checks import count, instance, number, setting
@@ -63,7 +63,18 @@ class Shrink(Resampler):
         size = round(first_size + (self.final_size - first_size) * swarm.progress)
         if size >= swarm.shape[0]:
             return None
-        return _in_order(ranking(swarm.values), size)
+        return _best_in_order(swarm.values, size)
+
+
+def _by_kernels(values: Floats, count: int) -> Indices:
+    return _in_order(ranking(values), count)
+
+
+@compiled_as(lambda *_: _by_kernels)
+def _best_in_order(values: Floats, count: int) -> Indices:
+    best = ranking(values)[:count]
+    best.sort(kind="stable")  # the default kind has a higher fixed cost
+    return best
 
 
 @kernel
