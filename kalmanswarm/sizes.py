@@ -7,7 +7,7 @@ import attrs
 
 from kalmanswarm._util.checks import count, number, setting
 
-__all__ = ["FromBudget", "Logarithmic", "PerDimension", "SizeRule", "SquareRoot"]
+__all__ = ["FromBudget", "Logarithmic", "PerDimension", "ShareOfBudget", "SizeRule", "SquareRoot"]
 
 
 class SizeRule(ABC):
@@ -150,3 +150,32 @@ class SquareRoot(SizeRule):
 
     def size(self, dim: int, budget: int, restarts: int) -> int:
         return max(1, round(min(self.factor * budget**0.5, self.most, self.share * budget)))
+
+
+@attrs.frozen
+class ShareOfBudget(SizeRule):
+    """A share of the budget with a lower limit, for the shares of a `Chain`.
+
+    It suits a member that needs some evaluations for each variable before it is of any use. For a
+    budget of B evaluations and d variables, the member's number of evaluations is
+
+        max(share · B, per_dimension · d)
+
+    It is rounded, and is at least 1.
+
+    Args:
+        share: The share of the budget, from 0 to 1.
+        per_dimension: The least number for each variable.
+
+    Examples:
+        >>> import kalmanswarm as ks
+        >>> rule = ks.sizes.ShareOfBudget(0.5, per_dimension=100)
+        >>> [rule.size(dim=5, budget=budget, restarts=0) for budget in (600, 5000)]
+        [500, 2500]
+    """
+
+    share: float = setting(number, 0, 1, default=0.5)
+    per_dimension: float = setting(number, 0, 1e12, default=0.0)
+
+    def size(self, dim: int, budget: int, restarts: int) -> int:
+        return max(1, round(max(self.share * budget, self.per_dimension * dim)))

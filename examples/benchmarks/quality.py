@@ -96,7 +96,7 @@ def catalogue(bench: Benchmark) -> None:
     """Mean ranks of the catalogue's algorithms for real variables, in 10 dimensions."""
     names = [name for name in ks.catalogue.names() if not getattr(ks.catalogue, name)().encoding]
     names = [name for name in names if name not in SPECIALISTS]
-    for budget, runs in bench.sizes(small_runs=3):
+    for budget, runs in attrs.evolve(bench, large_runs=3).sizes(small_runs=3):
         results = bench.study("catalogue", names, budget, runs, "even", "10d")
         tests = results.compare_across(DEFAULT).set_index("algorithm")
         show(f"The catalogue at {budget} d", mean_ranks(results).to_frame().join(tests))
@@ -117,7 +117,7 @@ def ablation(bench: Benchmark) -> None:
         ("few", 50, parts[:1]),
         ("moderate", SMALL, parts),
         ("moderate", 1000, parts),
-        ("many", LARGE, parts),
+        ("general", LARGE, parts),
     ):
         variants = {"full": whole} | {
             f"no {it}": without(whole, f"{branch}.{it}") for it in members
@@ -138,6 +138,31 @@ def ablation(bench: Benchmark) -> None:
         ):
             own.append(ks.minimize(problem, algorithm=algorithm, seed=seed, **start).fun)
     show("Median errors of 'started' on Rosenbrock", pd.DataFrame(errors).median().to_frame().T)
+
+
+def tuning(bench: Benchmark) -> None:
+    """How the shares of the branch for large budgets were chosen, on the odd-numbered functions."""
+    sizes, general = ks.sizes, ks.catalogue.auto().settings()["general"]
+    cma = {f"{it:.0%}": [sizes.ShareOfBudget(it, 2000), 1] for it in (0.2, 0.5)}
+    model = {"1/150": [1, sizes.SquareRoot(10, share=1 / 150)], "15%": general.shares}
+    factors = {"search.shares": cma, "shares": model}
+    problems, limits = bench.problems("odd"), bench.limits(LARGE, 3)
+    ablated = ks.ablate(
+        general, problems, factors=factors, **limits, **bench.storage("shares", LARGE)
+    )
+    show("The shares", ablated.effects()[["change", "effect", "low", "high", "p_holm"]])
+    factors = {
+        "search.cma.size.factor": ks.variables.Real(0.3, 1),
+        "search.de.size.factor": ks.variables.Real(0.3, 1.2),
+        "search.de.predictor.archive": ks.variables.Real(0, 2.6),
+        "search.de.predictor.pressure": ks.variables.Real(0, 2),
+        "search.de.measurement.share": ks.variables.Real(0.1, 1),
+    }
+    options = {"max_runs": 20 if bench.quick else 1000} | limits | bench.storage("tuning", LARGE)
+    del options["runs"]
+    if bench.quick:
+        problems = dict(list(problems.items())[:2])
+    print(ks.tune(general, problems, factors=factors, **options))
 
 
 def lshade(bench: Benchmark) -> None:
@@ -162,12 +187,14 @@ def lshade(bench: Benchmark) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (peers, catalogue, ablation, lshade)}
+    sections = {
+        section.__name__: section for section in (peers, catalogue, ablation, tuning, lshade)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")
     parser.add_argument("--quick", action="store_true", help="only check that it runs")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
-    parser.add_argument("--runs", type=int, default=1, help="on each problem, at the large budget")
+    parser.add_argument("--runs", type=int, default=11, help="on each problem, at the large budget")
     parser.add_argument("--out", type=Path, default=Path("results"), help="where runs are kept")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):

@@ -27,6 +27,7 @@ from kalmanswarm._run.run import Run
 from kalmanswarm._run.settings import Settings
 from kalmanswarm._util.checks import flag, number
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.catalogue._auto import former_versions
 from kalmanswarm.fit import Fit
 from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.problems import Problem
@@ -165,7 +166,7 @@ def minimize(
         settings = attrs.evolve(settings, as_begun=described(settings))
     with noting_compilation(show_bar):
         if path is not None and path.exists():
-            former = former_defaults() if algorithm is None else ()
+            former = former_versions(chosen) + (former_defaults() if algorithm is None else [])
             run = checkpoint_file.load(path, settings, former)
         else:
             run = Run(settings)

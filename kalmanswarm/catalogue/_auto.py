@@ -1,6 +1,7 @@
 """The default algorithm, `auto`."""
 
 import functools
+from typing import Any
 
 from kalmanswarm.acceptance import IfBetter
 from kalmanswarm.algorithm import Algorithm
@@ -13,7 +14,7 @@ from kalmanswarm.hybrids._base import Hybrid
 from kalmanswarm.measurements import Elite
 from kalmanswarm.predictors import Difference
 from kalmanswarm.resamplers import Shrink
-from kalmanswarm.sizes import FromBudget, PerDimension, SizeRule, SquareRoot
+from kalmanswarm.sizes import FromBudget, PerDimension, ShareOfBudget, SizeRule, SquareRoot
 
 
 def auto(size: int | SizeRule | None = None) -> Hybrid:
@@ -34,8 +35,10 @@ def auto(size: int | SizeRule | None = None) -> Hybrid:
         True
     """
     modelled = functools.partial(When, max_dim=40, integers=False)
-    general = _long_search(size, model_share=0.15)
-    moderate = _then_model(_cma_then_de(size, 400, patience=30), SquareRoot(15))
+    general = _then_model(
+        _cma_then_de(size, ShareOfBudget(0.5, 2000), patience=100), SquareRoot(10, share=0.15)
+    )
+    moderate = _then_model(_cma_then_de(size, PerDimension(400), patience=30), SquareRoot(15))
     swarm = ensemble_kalman_swarm(FromBudget() if size is None else size)
     names, when, members = zip(
         ("noisy", When(noisy=True), _cma_for_noise(size)),
@@ -44,10 +47,27 @@ def auto(size: int | SizeRule | None = None) -> Hybrid:
         ("constrained", modelled(constrained=True), _then_model(_lshade(size), SquareRoot(10))),
         ("started", modelled(x0=True), _model_first(general)),
         ("moderate", modelled(max_evals_per_dim=1200), moderate),
-        ("many", modelled(), _long_search(size, model_share=1 / 150)),
         strict=True,
     )
     return Select(*members, general, names=[*names, "general"], when=when)
+
+
+def former_versions(algorithm: Any) -> list[Algorithm | Hybrid]:
+    """If it is `auto`, what the same call gave in earlier releases, whose files go on with that."""
+    noisy = getattr(algorithm, "members", [None])[0]
+    sizes = [
+        it
+        for it in (None, getattr(noisy, "size", None))
+        if isinstance(algorithm, Select) and algorithm == auto(it)
+    ]
+    if not sizes:
+        return []
+    search = _cma_then_de(sizes[0], PerDimension(2000), patience=100)
+    general, many = (_then_model(search, SquareRoot(10, share=it)) for it in (0.15, 1 / 150))
+    members, names = list(algorithm.members), list(algorithm.names)
+    members[names.index("started")] = _model_first(general)
+    when = [*algorithm.when, When(max_dim=40, integers=False)]
+    return [Select(*members[:-1], many, general, names=[*names[:-1], "many", "general"], when=when)]
 
 
 def _cma(size: int | SizeRule | None) -> Algorithm:
@@ -72,25 +92,20 @@ def _lshade(size: int | SizeRule | None) -> Algorithm:
     return lshade(FromBudget(0.6) if size is None else size)
 
 
-def _cma_then_de(size: int | SizeRule | None, evaluations: int, patience: int) -> Hybrid:
-    """CMA-ES for up to so many evaluations a dimension, then differential evolution afresh."""
+def _cma_then_de(size: int | SizeRule | None, share: SizeRule, patience: int) -> Hybrid:
+    """CMA-ES for up to `share` evaluations, then differential evolution afresh."""
     evolution = _lshade(size).replace(
         predictor=Difference(archive=0, pressure=0.7),
         measurement=Elite(share=0.7, focus=7),
         estimator=Crossover(SuccessGain(initial=0.4), initial=0.8),
     )
     turns = Chain(_cma(size), evolution, names=["cma", "de"], hand_over=False)
-    return turns.replace(shares=[PerDimension(evaluations), 1], patience=patience)
+    return turns.replace(shares=[share, 1], patience=patience)
 
 
 def _then_model(search: Algorithm | Hybrid, share: SizeRule) -> Hybrid:
     """`search`, then `local_model`. Any budget that the model leaves starts another round."""
     return Chain(search, "local_model", names=["search", "model"], shares=[1, share], repeat=True)
-
-
-def _long_search(size: int | SizeRule | None, model_share: float) -> Hybrid:
-    """With a share of 1/150, the model's computing time does not outweigh the swarms'."""
-    return _then_model(_cma_then_de(size, 2000, patience=100), SquareRoot(10, share=model_share))
 
 
 def _model_first(general: Hybrid) -> Hybrid:

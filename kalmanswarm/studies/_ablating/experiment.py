@@ -17,6 +17,7 @@ from kalmanswarm.studies._ablating.stored_names import stored_names
 from kalmanswarm.studies._ablating.variants import Variants
 from kalmanswarm.studies._executing.arguments import as_algorithm
 from kalmanswarm.studies._executing.problems import study_problems
+from kalmanswarm.studies._executing.resume import as_stored
 from kalmanswarm.studies._executing.study import Study
 from kalmanswarm.studies._storing.records import Contents
 from kalmanswarm.studies._storing.store import PathLike, as_path, open_store
@@ -96,6 +97,9 @@ def ablate(
     algorithm = as_algorithm("algorithm", algorithm)
     if factors is not None and towards is not None:
         raise ValueError("factors and towards ask for different designs: give only one of them")
+    if path is not None and as_path(path).exists():
+        with open_store(path, write=True) as store:
+            algorithm = as_stored(store, FULL, algorithm)
     problems = study_problems(problems)  # once, since it may be a generator
     bounds = next(iter(problems.values())).bounds
     tried: Variants = {}

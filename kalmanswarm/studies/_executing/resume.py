@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from kalmanswarm._util.checks import warn
 from kalmanswarm._util.describe import Description
 from kalmanswarm.algorithm import Algorithm
+from kalmanswarm.catalogue._auto import former_versions
 from kalmanswarm.hybrids._base import Hybrid, leaves
 from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.blas import one_thread
@@ -38,6 +39,18 @@ def check(
         if verify and unknown and store.file not in problem.verified_in:
             _verify(store, problem, stored[name])
         problem.verified_in.add(store.file)
+
+
+def as_stored(store: Store, name: str, algorithm: Any) -> Any:
+    """`algorithm`, or the earlier version of its recipe whose runs the file holds as `name`."""
+    for former in former_versions(algorithm) if store.has_finished("algorithm", name) else ():
+        if not Description().add("", former).differences(store.settings("algorithm")[name]):
+            warn(
+                f"The file holds runs of {name!r} from an earlier version of the recipe `auto`, and "
+                "goes on with that version. Use another name or a new path for the present one."
+            )
+            return former
+    return algorithm
 
 
 def declare(store: Store, descriptions: Descriptions, problems: Mapping[str, StudyProblem]) -> None:

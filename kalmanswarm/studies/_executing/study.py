@@ -2,7 +2,9 @@
 
 import collections
 import contextlib
+import copy
 import itertools
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +19,7 @@ from kalmanswarm.studies._executing.baseline import Baseline
 from kalmanswarm.studies._executing.perform import Job, compile_ahead
 from kalmanswarm.studies._executing.problems import study_problems
 from kalmanswarm.studies._storing.records import Contents, Record, RunKey, spared_runs
-from kalmanswarm.studies._storing.store import PathLike, Store, open_store
+from kalmanswarm.studies._storing.store import PathLike, Store, as_path, open_store
 
 if TYPE_CHECKING:
     from kalmanswarm.studies._presenting.results import Results
@@ -163,6 +165,16 @@ class Study:
         self, path: PathLike | None, n_jobs: Any, progress: Any, verify: Any = True
     ) -> Contents:
         shown, verify = arguments.checked_options(n_jobs, progress, verify)
+        if path is not None and as_path(path).exists():
+            with open_store(path, write=True) as opened:
+                stored = {
+                    name: resume.as_stored(opened, name, it)
+                    for name, it in self._algorithms.items()
+                }
+            if any(map(operator.is_not, stored.values(), self._algorithms.values())):
+                former = copy.copy(self)
+                former._algorithms = stored
+                return former._collect(path, n_jobs, progress, verify)
         descriptions = self._descriptions()
         # Run by run, so that an unfinished study is a smaller one and not a lopsided one.
         keys = [
