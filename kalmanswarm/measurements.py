@@ -138,7 +138,7 @@ class SineSimulated(Measurement):
 
 @lean_kernel
 def _simulate(draws: Floats, prediction: Floats, leaders: Floats) -> None:
-    flat = draws.reshape(-1)
+    flat = np.frombuffer(draws)
     for k in range(flat.size):
         flat[k] = sin_turns(flat[k])
     for i in range(draws.shape[0]):

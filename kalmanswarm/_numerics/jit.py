@@ -25,6 +25,7 @@ from kalmanswarm._version import __version__
 Function = TypeVar("Function", bound=Callable[..., Any])
 # The option is private to numba, so it is used only while it exists.
 _NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+_LEAN = {"no_rewrites": True, **_NO_REFERENCE_COUNTS}  # rewrites are for expressions of arrays
 _LAST_TESTED_NUMBA = (0, 68)
 
 
@@ -146,7 +147,7 @@ def kernel(function: Function) -> Function:
 
 def lean_kernel(function: Function) -> Function:
     """A `kernel` that makes no arrays, and so saves about 30 ns a call on each one it is given."""
-    return _compiled(function, {"contract"}, **_NO_REFERENCE_COUNTS)
+    return _compiled(function, {"contract"}, **_LEAN)
 
 
 def summing_kernel(function: Function) -> Function:
@@ -156,7 +157,7 @@ def summing_kernel(function: Function) -> Function:
 
 def lean_summing_kernel(function: Function) -> Function:
     """A `summing_kernel` that makes no arrays."""
-    return _compiled(function, {"contract", "reassoc", "nsz"}, **_NO_REFERENCE_COUNTS)
+    return _compiled(function, {"contract", "reassoc", "nsz"}, **_LEAN)
 
 
 def compiled_as(choose: Callable[..., Callable[..., Any]]) -> Callable[[Function], Function]:

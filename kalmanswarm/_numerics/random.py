@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, address_of
-from kalmanswarm._numerics.jit import lean_kernel
+from kalmanswarm._numerics.jit import compiled_as, lean_kernel
 from kalmanswarm._numerics.vecmath import cos_turns, log, sin_turns
 
 LANES = 32
@@ -40,13 +40,13 @@ class Random(np.random.Generator):
     def uniforms(self, shape: int | tuple[int, ...]) -> Floats:
         """A new array of numbers uniform in [0, 1)."""
         block = np.empty(shape)
-        fill_uniform(self._lanes, block.ravel())
+        fill_uniform(self._lanes, _flat(block))
         return block
 
     def normals(self, shape: int | tuple[int, ...]) -> Floats:
         """A new array of standard normal numbers, by the Box–Muller transform."""
         block = np.empty(shape)
-        _fill_normal(self._lanes, block.ravel())
+        _fill_normal(self._lanes, _flat(block))
         return block
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
@@ -62,6 +62,15 @@ class Random(np.random.Generator):
     def __setstate__(self, state: Any) -> None:
         self.bit_generator.state = state["generator"]
         self._lanes[:] = state["lanes"]
+
+
+def _as_buffer(block: Floats) -> Floats:
+    return np.frombuffer(block)  # numba's `ravel` calls a slow helper
+
+
+@compiled_as(lambda _: _as_buffer)
+def _flat(block: Floats) -> Floats:
+    return block.ravel()
 
 
 def _seeded(seed: dict[str, Any]) -> Random:

@@ -5,7 +5,7 @@ import numpy as np
 from kalmanswarm._numerics.arrays import Floats, Indices
 from kalmanswarm._numerics.jit import compiled_as, kernel
 
-_MOST_COUNTED = 400
+_MOST_COUNTED, _VECTORS = 384, 32
 
 
 def _by_kernel(values: Floats) -> Indices:
@@ -24,13 +24,17 @@ def _ranking(values: Floats) -> Indices:
     size = len(values)
     order = np.empty(size, np.int64)
     # Runs are sorted by counting the values that come before each, which needs no branch.
+    run = np.empty(min(size + _VECTORS, _MOST_COUNTED))
     for start in range(0, size, _MOST_COUNTED):
-        run = values[start : start + _MOST_COUNTED]
-        for i in range(len(run)):
+        length = min(size - start, _MOST_COUNTED)
+        padded = length + -length % _VECTORS  # so that no count ends on single numbers
+        for i in range(padded):
+            run[i] = values[start + i] if i < length else np.inf
+        for i in range(length):
             order[start + i] = -1
-        for i in range(len(run)):
+        for i in range(length):
             place = start
-            for k in range(len(run)):
+            for k in range(padded):
                 place += run[k] < run[i]
             while order[place] >= 0:
                 place += 1

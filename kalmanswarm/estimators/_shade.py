@@ -95,8 +95,8 @@ class SuccessGain(Estimator):
         self, swarm: Swarm, prediction: Floats, observation: Floats, memory: Memory, rng: Random
     ) -> Floats:
         candidates, history = np.empty(swarm.shape), memory.history
-        drawn, reaches = memory.drawn, np.zeros(len(history))
-        _step(candidates, swarm.x, prediction, observation, history, drawn, rng._lanes, reaches)
+        drawn, room = memory.drawn, np.zeros(len(candidates) + len(history))
+        _step(candidates, swarm.x, prediction, observation, history, drawn, rng._lanes, room)
         return candidates
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
@@ -112,16 +112,17 @@ def _step(
     history: Floats,
     gains: Floats,
     lanes: np.ndarray,
-    reaches: Floats,
+    room: Floats,
 ) -> None:
     # Each F comes from the inverse of Cauchy's distribution function, over the part above 0.
+    centres, reaches = room[: len(x)], room[len(x) :]
     for i in range(len(x)):
         entry = int(uniform(lanes, 2 * i) * len(history))
         if not reaches[entry]:
             reaches[entry] = 0.25 + math.atan(history[entry] / _SPREAD) / math.tau
-        out[i, 0], gains[i] = history[entry], uniform(lanes, 2 * i + 1) * reaches[entry]
+        centres[i], gains[i] = history[entry], uniform(lanes, 2 * i + 1) * reaches[entry]
     for i in range(len(x)):
-        gain = out[i, 0] + _SPREAD * cos_turns(gains[i]) / sin_turns(gains[i])
+        gain = centres[i] + _SPREAD * cos_turns(gains[i]) / sin_turns(gains[i])
         gains[i] = gain if gain < 1.0 else 1.0
     for i in range(len(x)):
         gain = gains[i]
@@ -193,7 +194,9 @@ def _cross(
 ) -> None:
     for i in range(len(x)):
         centre = history[int(draws[i, 0] * len(history))]
-        rate = rates[i] = min(max(centre + _SPREAD * noise[i], 0.0), 1.0) if centre else 0.0
+        rate = centre + _SPREAD * noise[i]
+        rate = rate if (rate > 0) & (centre != 0) else 0.0
+        rate = rates[i] = rate if rate < 1 else 1.0
         for j in range(x.shape[1]):
             taken, kept = estimates[i, j], x[i, j]
             coins[i, j] = taken if coins[i, j] < rate else kept

@@ -98,7 +98,8 @@ class Operators:
         self._states = states
         self.slots: dict[str, Slot] = {}
         self.learners: list[Slot] = []
-        self.probers: dict[hooks.Path, Operator] = {}
+        self.probers: dict[hooks.Path, tuple[Operator, Any, Any]] = {}
+        """Each operator that has probes, with its `probe` and its `observe`."""
         self.reads_outputs = self.has_users_code = False
         traits = traits_of(algorithm)
         for name, state in states.items():
@@ -106,8 +107,8 @@ class Operators:
             self.slots[name] = part, _method(name, part, not holds_users), state
             if learns:
                 self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
-            if probes:
-                self.probers.update(hooks.probers(part, (name,)))
+            for path, it in hooks.probers(part, (name,)) if probes else ():
+                self.probers[path] = it, guarded(it, it.probe), guarded(it, it.observe)
             self.reads_outputs |= reads_outputs
             self.has_users_code |= has_users_code
         slot: Callable[[str], Any] = self.slots.get
@@ -222,11 +223,11 @@ class Operators:
 
     def probe(self, swarm: Swarm) -> tuple[hooks.Path, Floats] | None:
         """The first operator that has any probes, and those."""
-        for path, operator in self.probers.items():
+        for path, (operator, probe, _) in self.probers.items():
             own = self._states[path[0]]
             if (memory := hooks.memory_at(own.memory, path[1:])) is None:
                 continue
-            wanted = guarded(operator, operator.probe)(swarm, memory, own.rng)
+            wanted = probe(swarm, memory, own.rng)
             if wanted is not None and len(wanted):
                 positions = conform(wanted, (len(wanted), swarm.shape[1]), operator).copy()
                 clip_inside(positions, np.tile(swarm.best, (len(positions), 1)), *self.box)
@@ -234,9 +235,9 @@ class Operators:
         return None
 
     def observe(self, swarm: Swarm, path: hooks.Path, probes: Known) -> None:
-        operator, own = self.probers[path], self._states[path[0]]
+        observe, own = self.probers[path][2], self._states[path[0]]
         memory = hooks.memory_at(own.memory, path[1:])
-        guarded(operator, operator.observe)(swarm, self._as_read(probes), memory, own.rng)
+        observe(swarm, self._as_read(probes), memory, own.rng)
 
     def adopt(self, swarm: Swarm, known: Known) -> None:
         known = self._as_read(known)

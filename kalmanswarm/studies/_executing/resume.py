@@ -46,8 +46,8 @@ def as_stored(store: Store, name: str, algorithm: Any) -> Any:
     for former in former_versions(algorithm) if store.has_finished("algorithm", name) else ():
         if not Description().add("", former).differences(store.settings("algorithm")[name]):
             warn(
-                f"The file holds runs of {name!r} from an earlier version of the recipe `auto`, and "
-                "goes on with that version. Use another name or a new path for the present one."
+                f"The file holds runs of {name!r} from an earlier version of the recipe `auto`, "
+                "and goes on with that version. Use a new path or name for the present one."
             )
             return former
     return algorithm
