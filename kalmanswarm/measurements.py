@@ -138,8 +138,8 @@ class SineSimulated(Measurement):
 
 @lean_kernel
 def _simulate(draws: Floats, prediction: Floats, leaders: Floats) -> None:
-    flat = np.frombuffer(draws)
-    for k in range(flat.size):
+    flat = draws.flat
+    for k in range(draws.size):
         flat[k] = sin_turns(flat[k])
     for i in range(draws.shape[0]):
         leader = min(i, len(leaders) - 1)

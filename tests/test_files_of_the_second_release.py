@@ -27,7 +27,11 @@ KEY = ["algorithm", "problem", "run"]
 # Other processors may fuse or reorder the arithmetic, so the last digits can differ.
 CLOSE = {"rtol": 1e-6, "atol": 1e-6}
 LONG = 150  # evaluations, after which such differences may steer a run
-SHARED = {"default": 100}  # evaluations, after which the local model now takes other steps
+# CMA-ES now makes other samples of the same distribution. Its own tests check that conversion.
+RESAMPLED = {
+    *("default.ckpt", "hybrid_in_its_islands.ckpt", "hybrid_in_its_portfolio.ckpt"),
+    *("noisy_search.ckpt", "raised_noisy.ckpt", "variables.ckpt", "variables.pickle"),
+}
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:Too few runs"),
@@ -68,11 +72,16 @@ def assert_result(result, stored):
             assert_allclose(value, expected, err_msg=name, **CLOSE)
 
 
-def assert_went_on(objective, result, record):
+def assert_went_on(objective, result, name):
+    record = RECORDS[name]
     assert objective.spent == result.nfev == RUNS[record["run"]]["max_evals"]
-    if len(record["points"]) > LONG:
-        shared = SHARED.get(record["run"], LONG)
-        assert_allclose(objective.points[:shared], record["points"][:shared], **CLOSE)
+    if name in RESAMPLED:
+        waiting = 0 if record["how"] == "told" else len(record["batch"])
+        assert_allclose(objective.points[:waiting], record["points"][:waiting], **CLOSE)
+        assert_allclose(result.history[:2], record["before"]["history"][:2], **CLOSE)
+        assert result.fun < 2 * record["final"]["fun"]
+    elif len(record["points"]) > LONG:
+        assert_allclose(objective.points[:LONG], record["points"][:LONG], **CLOSE)
         assert result.fun == pytest.approx(record["final"]["fun"], rel=1e-3)
     else:
         assert_allclose(objective.points, record["points"], **CLOSE)
@@ -93,7 +102,7 @@ def test_a_run_opens_where_it_was_left(name, tmp_path):
     assert_result(optimizer.result, record["before"])
     assert_array_equal(optimizer.result.x, record["before"]["x"])
     assert optimizer.done == (name not in UNFINISHED)
-    if not optimizer.done:
+    if not optimizer.done and not (name in RESAMPLED and record["how"] == "told"):
         batches = ([*map(calls.numbers, it)] for it in (optimizer.ask(), record["batch"]))
         assert_allclose(*batches, **CLOSE)
 
@@ -103,7 +112,7 @@ def test_the_same_call_goes_on_as_the_release_did(name, tmp_path):
     path, record = unpacked(name, tmp_path), RECORDS[name]
     objective = objective_for(record)
     result = ks.minimize(objective, checkpoint=path, **RUNS[record["run"]])
-    assert_went_on(objective, result, record)
+    assert_went_on(objective, result, name)
     assert_array_equal(ks.Optimizer.load(path).result.history, result.history)
 
 
@@ -117,7 +126,7 @@ def test_ask_and_tell_go_on_as_the_release_did(name, tmp_path):
     optimizer = ks.Optimizer.load(tmp_path / "again.ckpt")
     while not optimizer.done:
         objective.tell(optimizer, optimizer.ask())
-    assert_went_on(objective, optimizer.result, record)
+    assert_went_on(objective, optimizer.result, name)
 
 
 def assert_holds_its_runs(path):

@@ -158,7 +158,7 @@ def tuning(bench: Benchmark) -> None:
         "search.de.predictor.pressure": ks.variables.Real(0, 2),
         "search.de.measurement.share": ks.variables.Real(0.1, 1),
     }
-    options = {"max_runs": 20 if bench.quick else 1000} | limits | bench.storage("tuning", LARGE)
+    options = {"max_runs": 20 if bench.quick else 500} | limits | bench.storage("tuning", LARGE)
     del options["runs"]
     if bench.quick:
         problems = dict(list(problems.items())[:2])

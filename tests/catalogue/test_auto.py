@@ -1,12 +1,15 @@
 """The default picks its branch by the run, and solves the kinds of problem that users bring."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from runs import Logged
+from runs import Logged, assert_same_result
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import kalmanswarm as ks
+from kalmanswarm.catalogue._auto import former_versions
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_seed = pytest.mark.parametrize("seed", range(3))
@@ -21,8 +24,8 @@ STARTED = {"x0": [0.5, 0.5]}
         (2, {"max_evals": 120}, "few"),
         (2, {"max_evals": 121}, "moderate"),
         (2, {"max_evals": 2400}, "moderate"),
-        (2, {"max_evals": 2401}, "many"),
-        (2, {}, "many"),
+        (2, {"max_evals": 2401}, "general"),
+        (2, {}, "general"),
         (2, {"max_iter": 5}, "iterations"),
         (2, {"max_evals": 100, "patience": 5, **STARTED}, "iterations"),
         (2, {"max_iter": 5, "noisy": True}, "noisy"),
@@ -121,10 +124,32 @@ def test_no_integer_gets_stuck_in_a_narrow_ellipsoid(seed):
     assert x[whole].tolist() == bottom[whole].tolist()
 
 
-def test_the_model_gets_few_evaluations_of_a_large_budget():
-    problem = ks.problems.rastrigin(10).shifted(seed=0).rotated(seed=0)
-    spent = ks.minimize(problem, max_evals=12_001, seed=0).nfev_by_member
-    assert 0 < spent["many.model"] < 0.03 * sum(spent.values())
+def test_the_shares_of_a_large_budget():
+    def never_settles(x):
+        return next(falling) + x[0] ** 2
+
+    falling = itertools.count(0, -1e-3)
+    spent = ks.minimize(never_settles, [(-1, 1)] * 2, max_evals=20_000, seed=0).nfev_by_member
+    assert spent["general.search.cma"] == pytest.approx(10_000, rel=0.1)
+    assert 0 < spent["general.model"] <= 1414
+
+
+def test_the_files_of_the_former_default_go_on_with_it(tmp_path):
+    (former,) = former_versions(ks.catalogue.auto())
+    problem, options = ks.problems.sphere(2), {"max_evals": 2500, "seed": 0}
+    stopping = {"checkpoint": tmp_path / "run", **options}
+    ks.minimize(problem, algorithm=former, callback=lambda state: True, **stopping)
+    resumed = ks.minimize(problem, **stopping)
+    assert_same_result(resumed, ks.minimize(problem, algorithm=former, **options))
+    assert "many.model" in resumed.nfev_by_member
+
+    def study(algorithm, runs):
+        return ks.Study({"auto": algorithm}, [problem], runs=runs, **options)
+
+    study(former, 1).run(tmp_path / "study.db")
+    with pytest.warns(UserWarning, match="an earlier version of the recipe `auto`"):
+        extended = study("auto", 2).run(tmp_path / "study.db").to_frame()
+    assert extended["best"].tolist() == study(former, 2).run().to_frame()["best"].tolist()
 
 
 def points_in(units, origin, worth, algorithm, seed, **limits):

@@ -20,6 +20,7 @@ from kalmanswarm._run.checkpoint import FORMAT_VERSION
 DATA = Path(__file__).parents[1] / "data"
 OPTIONS = {"max_evals": 60, "seed": 1, "record": 2}
 TOLD = 20
+REWRITTEN = "CovarianceAdaptation", "LocalModel"
 MEMBERS = HOST, recipe("lshade"), recipe("damped_pso")
 HYBRIDS = {
     "Chain": ks.hybrids.Chain(*MEMBERS, shares=[1, 2, 2]),
@@ -32,13 +33,20 @@ def misfit(rows):
     return np.column_stack([rows - CENTRE, np.sin(rows[:, 0])])
 
 
-def assert_resumes(path):
+def assert_resumes(path, version):
     resumed = ks.Optimizer.load(path)
     spent = resumed.result.nfev
     settings = resumed._run.settings
     fun = misfit if settings.least_squares else bowl
     unbroken = ks.Optimizer(BOX, settings.algorithm, least_squares=fun is misfit, **OPTIONS)
     assert TOLD <= spent < 60
+    if version < 3 and any(word in repr(settings.algorithm) for word in REWRITTEN):
+        # Earlier points came from other arithmetic, so there is no unbroken run to follow.
+        before = resumed.result
+        assert len(finish(resumed, fun)) == 60 - spent
+        assert resumed.result.fun <= before.fun
+        assert_allclose(resumed.result.history[:2], before.history[:2])
+        return
     # Other processors may fuse or reorder the arithmetic, so the last digits can differ.
     assert_allclose(finish(resumed, fun), finish(unbroken, fun)[spent:], atol=1e-6)
     assert_allclose(resumed.result.history, unbroken.result.history, atol=1e-6)
@@ -49,7 +57,7 @@ def assert_resumes(path):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_the_default_algorithms_checkpoint(version):
-    assert_resumes(DATA / f"checkpoint-v{version}.ckpt")
+    assert_resumes(DATA / f"checkpoint-v{version}.ckpt", version)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -60,7 +68,7 @@ def test_checkpoints_of_all_that_was_built_in(version, tmp_path):
         assert later <= set(archive.getnames())
         for member in archive:
             (path := tmp_path / member.name).write_bytes(archive.extractfile(member).read())
-            assert_resumes(path)
+            assert_resumes(path, version)
 
 
 def write(algorithm, path, fun=bowl):
