@@ -186,7 +186,8 @@ class Elite(Measurement):
 
     def learn(self, swarm: Swarm, outcome: Outcome, memory: Memory, rng: Random) -> None:
         if self.focus:
-            memory.success_rate = _share_improved(outcome.origin_values, outcome.values)
+            improved = np.count_nonzero(outcome.values < outcome.origin_values)
+            memory.success_rate = improved / swarm.shape[0]
 
     def measure(self, swarm: Swarm, prediction: Floats, memory: Memory, rng: Random) -> Floats:
         whole = swarm.whole
@@ -196,14 +197,6 @@ class Elite(Measurement):
         observation = np.empty(swarm.shape)
         _pick(observation, whole.x, elite, rng._lanes)
         return observation
-
-
-@lean_kernel
-def _share_improved(before: Floats, after: Floats) -> float:
-    improved = 0
-    for i in range(len(after)):
-        improved += after[i] < before[i]
-    return improved / len(after)
 
 
 @lean_kernel

@@ -132,16 +132,6 @@ def overhead(quick: bool) -> None:
         print(f"  {name}: {1e6 * (seconds[name] - seconds['bare']) / calls:.2f} µs")
 
 
-def model(quick: bool) -> None:
-    """The local model's own time for an evaluation, on Rosenbrock's function."""
-    calls, rounds = (60, 1) if quick else (1000, 3)
-    for dim in (5, 20, 40):
-        problem = ks.problems.rosenbrock(dim).shifted(seed=0)
-        options = {"algorithm": "local_model", "max_evals": calls, "seed": 0, "progress": False}
-        seconds = race({"model": functools.partial(ks.minimize, problem, **options)}, rounds)
-        print(f"  {dim}-d: {1e3 * seconds['model'] / calls:.2f} ms")
-
-
 def in_new_process(
     code: str, importing: str = "kalmanswarm as ks", **variables: str
 ) -> tuple[float, str]:
@@ -244,7 +234,7 @@ def cec(quick: bool) -> None:
 
 
 def main() -> None:
-    every = (cpp, solving, pso, filters, overhead, model, startup)
+    every = (cpp, solving, pso, filters, overhead, startup)
     every += (scaling, memory, workers, cec)
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -18,6 +18,7 @@ from numba.core import caching, codegen, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
 from kalmanswarm._util.files import write_atomically
 from kalmanswarm._version import __version__
@@ -148,6 +149,12 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A `kernel` that makes no arrays, and so saves about 30 ns a call on each one it is given."""
     return _compiled(function, {"contract"}, **_LEAN)
+
+
+def inner(function: Function) -> Function:
+    """For a small function that only kernels call, and so needs no wrapper and no cache."""
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(no_rewrites=True, **options)(function))
 
 
 def summing_kernel(function: Function) -> Function:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kalmanswarm._numerics.arrays import Floats, address_of
-from kalmanswarm._numerics.jit import compiled_as, lean_kernel
+from kalmanswarm._numerics.jit import compiled_as, inner, lean_kernel
 from kalmanswarm._numerics.vecmath import cos_turns, log, sin_turns
 
 LANES = 32
@@ -78,7 +78,7 @@ def _seeded(seed: dict[str, Any]) -> Random:
     return Random(np.random.SeedSequence(**seed))
 
 
-@lean_kernel
+@inner
 def _advance(lanes: np.ndarray, lane: int) -> float:
     a, b, c = lanes[lane], lanes[LANES + lane], lanes[2 * LANES + lane]
     output = a + b + lanes[3 * LANES + lane]
@@ -90,7 +90,7 @@ def _advance(lanes: np.ndarray, lane: int) -> float:
     return np.uint64((output >> np.uint64(12)) | _ONE_BITS).view(np.float64) - 1.0
 
 
-@lean_kernel
+@inner
 def uniform(lanes: np.ndarray, place: int) -> float:
     """The number at `place` in a block of `uniforms`, for a kernel that takes them in order.
 

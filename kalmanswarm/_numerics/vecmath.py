@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kalmanswarm._numerics.jit import kernel
+from kalmanswarm._numerics.jit import inner
 
 # sin(2πt) / t in powers of t², highest first: Taylor's series, Chebyshev-economised on |t| ≤ ¼.
 _SINE = (
@@ -23,7 +23,7 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LOG_TWO = math.log(2)
 
 
-@kernel
+@inner
 def _sine_within_quarter_turn(turns: float) -> float:
     square = turns * turns
     total = _SINE[0] * square + _SINE[1]
@@ -32,7 +32,7 @@ def _sine_within_quarter_turn(turns: float) -> float:
     return total * turns
 
 
-@kernel
+@inner
 def sin_turns(turns: float) -> float:
     """sin(2π · turns)."""
     rest = turns - np.rint(turns)
@@ -40,20 +40,20 @@ def sin_turns(turns: float) -> float:
     return _sine_within_quarter_turn(math.copysign(folded, rest))
 
 
-@kernel
+@inner
 def cos_turns(turns: float) -> float:
     """cos(2π · turns)."""
     return _sine_within_quarter_turn(0.25 - abs(turns - np.rint(turns)))
 
 
-@kernel
+@inner
 def haversine_turns(turns: float) -> float:
     """(1 − cos(2π · turns)) / 2, as sin²(π · turns), which keeps its precision near 0."""
     sine = _sine_within_quarter_turn(0.5 * (turns - np.rint(turns)))
     return sine * sine
 
 
-@kernel
+@inner
 def log(value: float) -> float:
     """The natural logarithm of a positive, normal number."""
     bits = np.float64(value).view(np.int64)

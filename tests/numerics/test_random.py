@@ -2,6 +2,7 @@
 
 import pickle
 
+import numba
 import numpy as np
 import pytest
 from inventory import HOST
@@ -10,7 +11,9 @@ from runs import BOX, LAX_EQUALITY, checked_run
 from scipy import stats
 
 import kalmanswarm as ks
-from kalmanswarm._numerics.random import uniform
+from kalmanswarm._numerics.random import uniform as in_kernels
+
+uniform = numba.njit(lambda lanes, place: in_kernels(lanes, place))
 
 
 def numpy_lanes(seed):

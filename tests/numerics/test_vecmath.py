@@ -1,11 +1,21 @@
 """The branch-free elementary functions, against the standard library's."""
 
 import math
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 
-from kalmanswarm._numerics import vecmath
+from kalmanswarm._numerics import vecmath as source
+
+
+def in_a_kernel(function):
+    return numba.njit(lambda value: function(value))
+
+
+NAMES = "sin_turns", "cos_turns", "haversine_turns", "log"
+vecmath = SimpleNamespace(**{name: in_a_kernel(getattr(source, name)) for name in NAMES})
 
 TURNS = np.concatenate([np.random.default_rng(0).uniform(-1, 1, 4000), np.arange(-8, 9) / 8])
 
