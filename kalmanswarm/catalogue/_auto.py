@@ -35,9 +35,8 @@ def auto(size: int | SizeRule | None = None) -> Hybrid:
         True
     """
     modelled = functools.partial(When, max_dim=40, integers=False)
-    general = _then_model(
-        _cma_then_de(size, ShareOfBudget(0.5, 2000), patience=100), SquareRoot(10, share=0.15)
-    )
+    search = _cma_then_de(size, ShareOfBudget(0.5, per_dimension=2000), patience=100)
+    general = _then_model(search, SquareRoot(10, share=0.15))
     moderate = _then_model(_cma_then_de(size, PerDimension(400), patience=30), SquareRoot(15))
     swarm = ensemble_kalman_swarm(FromBudget() if size is None else size)
     names, when, members = zip(
@@ -54,15 +53,12 @@ def auto(size: int | SizeRule | None = None) -> Hybrid:
 
 def former_versions(algorithm: Any) -> list[Algorithm | Hybrid]:
     """If it is `auto`, what the same call gave in earlier releases, whose files go on with that."""
-    noisy = getattr(algorithm, "members", [None])[0]
-    sizes = [
-        it
-        for it in (None, getattr(noisy, "size", None))
-        if isinstance(algorithm, Select) and algorithm == auto(it)
-    ]
-    if not sizes:
+    if not isinstance(algorithm, Select):
         return []
-    search = _cma_then_de(sizes[0], PerDimension(2000), patience=100)
+    sizes = None, getattr(algorithm.members[0], "size", None)
+    if not (matching := [size for size in sizes if algorithm == auto(size)]):
+        return []
+    search = _cma_then_de(matching[0], PerDimension(2000), patience=100)
     general, many = (_then_model(search, SquareRoot(10, share=it)) for it in (0.15, 1 / 150))
     members, names = list(algorithm.members), list(algorithm.names)
     members[names.index("started")] = _model_first(general)
