@@ -196,7 +196,7 @@ def every_winner_is_judged_on_the_same_runs(printed):
     assert_allclose(tables[1], tables[2])
 
 
-@answer("reproductions/cma_es")
+@answer("reproductions/cma_es", "--runs", "11")
 def cma_es_needs_about_as_many_evaluations_as_pycma(printed):
     for function in ("sphere", "rotated ellipsoid"):
         ours, _, _, theirs, *_ = row(printed, f"{function}, d = 2")

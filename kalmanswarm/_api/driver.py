@@ -22,6 +22,7 @@ from kalmanswarm.result import Result
 
 PARTIAL_RESULT_NOTE = "The best point so far is in this exception's partial_result."
 _FEWEST_BATCHES = 10  # that make up for entering the compiled loop
+_LONGEST_WAIT = 32  # batches, between tries to enter it
 
 
 class Driver:
@@ -34,11 +35,13 @@ class Driver:
         self._in_engine = False
         self._interrupted = self._is_holding = False
         self._has_callback = any(isinstance(it, Callback) for it in watchers)
-        self._batches = self._looked_at = 0
+        self._batches = self._next_try = 0
         is_plain = run.is_bare and evaluator.reader.is_plain and run.space.is_plain
         self._may_feed = is_plain and evaluator.can_feed
         settings, budget = run.settings, run.state.budget
         run.compiler.seconds_left = lambda: budget.seconds_left
+        if self._may_feed and not self._has_callback:
+            run.compiler.share = 1.0
         if settings.target is None and not settings.patience and not self._has_callback:
             run.compiler.ahead = budget.ahead
         evaluator.begin(run.state.seed, run.state.budget)
@@ -114,24 +117,23 @@ class Driver:
 
     def _feed(self) -> bool:
         """Make the next batches in the compiled loop. False if the next one needs Python."""
-        run, state, plan = self._run, self._run.state, Plan()
+        run, state = self._run, self._run.state
         self._batches += 1
-        if state.batch.waiting is not None or state.budget.spent >= state.budget.phase_end:
+        if self._batches < self._next_try or state.batch.waiting is not None:
             return False
-        if (steps := run.search.solver.plan(plan)) is None:
-            return False
-        most = 1 if self._has_callback else ENDLESS
+        plan, most = Plan(), 1 if self._has_callback else ENDLESS
+        steps = (
+            run.search.solver.plan(plan) if state.budget.spent < state.budget.phase_end else None
+        )
         iterations = min(most, plan.most_iterations, run.settings.record or ENDLESS)
-        if (
-            iterations * steps.batches_an_iteration < _FEWEST_BATCHES
-            or self._batches < self._looked_at
-        ):
+        if steps is None or iterations * steps.batches_an_iteration < _FEWEST_BATCHES:
+            self._next_try = self._batches + min(self._batches // 4, _LONGEST_WAIT)
             return False
         from kalmanswarm._run.compiled import CompiledLoop  # it needs numba's private parts
 
         loop, self._batches = CompiledLoop(run, plan, steps, most, self._batches), 0
         if not loop.prepare(self._evaluator.built_in):
-            self._looked_at = 2 * self._looked_at + _FEWEST_BATCHES
+            self._next_try = 2 * self._next_try + _FEWEST_BATCHES
             return False
         try:
             self._evaluator.feed(loop)
@@ -141,7 +143,7 @@ class Driver:
             raise
         finally:
             self._in_engine = self._is_holding = True
-            self._batches, self._looked_at = loop.finish(), 0
+            self._batches, self._next_try = loop.finish(), 0
             self._in_engine, self._is_holding = loop.is_within_step, False
         return bool(self._batches)
 

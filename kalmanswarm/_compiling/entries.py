@@ -138,6 +138,8 @@ class Compiler:
         self.ahead: Callable[[], tuple[float, float]] = lambda: (0, 0)
         """The evaluations and the iterations, of which one or the other is sure to come."""
         self.seconds_left: Callable[[], float] = lambda: math.inf
+        self.share = 0.25
+        """How much of `SAVED_SECONDS` it would save: little, if Python must handle each batch."""
         self.has_compiled = bool(jit)
         """Whether the run has waited for the compiler. Its remaining entries are then made too."""
         self.keeps_outputs = self.is_in_use = False
@@ -163,8 +165,8 @@ class Compiler:
 
     def may_pay(self, done: float, to_come: float) -> bool:
         """False until the process could gain what it takes to look for a loop and load it."""
-        Compiler.lost_seconds += done * SAVED_SECONDS
-        if Compiler.lost_seconds + to_come * SAVED_SECONDS > _FIRST_LOOK_SECONDS:
+        Compiler.lost_seconds += done * self.share * SAVED_SECONDS
+        if Compiler.lost_seconds + to_come * self.share * SAVED_SECONDS > _FIRST_LOOK_SECONDS:
             Compiler.lost_seconds = math.inf
         return Compiler.lost_seconds == math.inf
 
@@ -174,10 +176,10 @@ class Compiler:
         What an entry gains is the time lost without it so far, and that which is sure to be. Each
         must gain what it costs, and one of them, which many algorithms may share, what all cost.
         """
-        missing = [it for it in entries if not it.address]
+        missing, saved = [it for it in entries if not it.address], self.share * SAVED_SECONDS
         for it in missing:
-            it.lost_seconds += done * SAVED_SECONDS
-        gains = [it.lost_seconds + to_come * SAVED_SECONDS for it in missing]
+            it.lost_seconds += done * saved
+        gains = [it.lost_seconds + to_come * saved for it in missing]
         if min(gains, default=math.inf) < _LOAD_SECONDS:
             return False
         costs = [it.seconds() for it in missing]

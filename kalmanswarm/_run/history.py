@@ -1,5 +1,6 @@
 """What a run notes for its result: the best values, the swarms, and which member did what."""
 
+import itertools
 from typing import Any
 
 import attrs
@@ -33,8 +34,8 @@ class History(Stored):
         if isinstance(owners, str):
             spent[owners] += told
         else:
-            for name in spent:
-                spent[name] += int(np.count_nonzero(owners[:told] == name))
+            for name, rows in itertools.groupby(owners[:told].tolist()):
+                spent[name] += len(list(rows))
 
     def note(self, nit: int, nfev: int, value: float) -> None:
         """Extend the history, and thin it when it grows long."""

@@ -19,6 +19,7 @@ from kalmanswarm._solvers.solver import (
     UNFINISHED,
     Context,
     Member,
+    Owners,
     Plan,
     Solver,
     owners_of,
@@ -61,6 +62,12 @@ def pacing(
     if span <= _ROUNDING:
         return paced, 0.0
     return paced + stretch * min((progress - began_at) / span, 1.0), stretch / span
+
+
+def _each_owner(owners: list[Owners], sizes: list[int]) -> np.ndarray:
+    if all(isinstance(it, str) for it in owners):
+        return np.array(owners).repeat(sizes)
+    return np.concatenate(list(map(np.broadcast_to, owners, sizes)))
 
 
 @record
@@ -184,7 +191,7 @@ class HybridSolver(Member):
             batches = [self.members[k].ask(self._pacing(k, progress)[0], 0.0) for k in moving]
             state.sizes, points = list(map(len, batches)), np.concatenate(batches)
             owners = [self.members[member].owners for member in moving]
-            self.owners = np.concatenate(list(map(np.broadcast_to, owners, state.sizes)))
+            self.owners = _each_owner(owners, state.sizes)
         left = self._room(progress, pace)
         if pace and left < len(points):
             points = points[: max(int(left), 1)]

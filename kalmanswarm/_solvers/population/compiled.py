@@ -64,6 +64,7 @@ class CompiledSteps:
         window = {"start": rows.start, "count": rows.stop - rows.start}
         self._shown = shown = Record(forms.Window, window, ("start", "count"))
         self._status = self._of_status(population.status)
+        self._unpack_status = self._status.layout.packing.unpack_from
         whole = self._of_swarm(self._all, ITSELF)
         view = self._of_swarm(shown, whole)
 
@@ -72,8 +73,10 @@ class CompiledSteps:
             self._outcome = [getattr(now.outcome, name).copy() for name in _OUTCOME]
         outcomes = {"outcome": self._of_outcome(self._all), "shown": self._of_outcome(shown)}
         turn = {"stage": now.stage, "row": now.row}
-        self._turn = Record(forms.Turn, turn | outcomes, tuple(turn), now)
+        self._turn = Record(forms.Turn, turn | outcomes, tuple(turn))
 
+        self._evaluated = np.zeros(size, dtype=bool)
+        self.push()
         self._calls: list[tuple[str | int, Entry]] = []
         self._memories: list[Record] = []
         self._kept: list[Any] = []
@@ -91,6 +94,10 @@ class CompiledSteps:
         self._decoded, self._is_encoded = self._proposed, "encoding" in operators.slots
         if self._is_encoded:
             self._decoded = np.empty((size, population.status.variables))
+        self._views: dict[tuple[int, ...], tuple[Floats, Floats, Floats]] = {}
+        proposed, _, self._waiting = self._active_rows()
+        if now.proposed is not None:
+            proposed[...] = now.proposed
         buffers = {"proposed": self._proposed, "decoded": self._decoded, "fitness": self._fitness}
         fields = {"operators": self._slots, "population": self._particles, "now": self._turn}
         self.record = Record(object, fields | {k: Rows(it, shown) for k, it in buffers.items()})
@@ -104,7 +111,7 @@ class CompiledSteps:
     def _of_status(status: Status) -> Record:
         fields = {name: getattr(status, name) for name in (*_CHANGING, *_FIXED)}
         fields |= {"best_value": float(status.best_value), "progress": float(status.progress)}
-        return Record(Status, fields, _CHANGING, status)
+        return Record(Status, fields, _CHANGING)
 
     def _of_swarm(self, window: Record, whole: Any) -> Record:
         swarm, arrays = self._population.swarm, self._population.arrays
@@ -164,8 +171,7 @@ class CompiledSteps:
         memories = (inner for _, _, own in slots for inner in nested(own.memory))
         arrays = [it for memory in memories for it in memory._particles.values()]
         arrays += population.arrays.values()
-        if population.evaluated is not None:
-            arrays.append(population.evaluated)
+        arrays.append(self._evaluated)
         self._kept.append(arrays)
         return np.array([(address_of(it), it.nbytes // len(it)) for it in arrays], np.int64)
 
@@ -182,22 +188,31 @@ class CompiledSteps:
             self.proposing.call(self.record.address, self._population.status.progress)
         except Exception as error:
             raise self.explained(error) from error.__cause__
-        self.pull()
+        self._now.stage = self._turn.words[0]
         return self.batch()
+
+    def _active_rows(self) -> tuple[Floats, Floats, Floats]:
+        """Those of the proposed positions, their decoding and their fitness."""
+        start, count = window = tuple(self._shown.words)
+        if (views := self._views.get(window)) is None:
+            buffers, rows = (
+                (self._proposed, self._decoded, self._fitness),
+                slice(start, start + count),
+            )
+            views = self._views[window] = buffers[0][rows], buffers[1][rows], buffers[2][rows]
+        return views
 
     def batch(self) -> Floats:
         """What has been proposed last."""
-        start, count = self._shown.words
-        rows = slice(start, start + count)
         if self._population.evaluated is not None and self._operators.asynchronous:
-            self._population.show(start)
-        self._now.proposed = self._proposed[rows].copy()
-        return self._decoded[rows].copy() if self._is_encoded else self._now.proposed
+            self._population.show(self._shown.words[0])
+        proposed, decoded, self._waiting = self._active_rows()
+        self._now.proposed = proposed = proposed.copy()
+        return decoded.copy() if self._is_encoded else proposed
 
-    def update(self, proposed: Floats, fitness: Floats) -> bool:
-        start, count = self._shown.words
-        self._proposed[start : start + count] = proposed
-        self._fitness[start : start + count] = fitness
+    def update(self, fitness: Floats) -> bool:
+        """Take the fitness of that batch, and say whether that ended an iteration."""
+        self._waiting[...] = fitness
         try:
             ended = self.updating.call(self.record.address)
         except Exception as error:
@@ -215,10 +230,22 @@ class CompiledSteps:
     def explained(self, error: Exception) -> Exception:
         return explaining(error, (part for part, _, _ in self._operators.slots.values()))
 
+    def push(self) -> None:
+        """Take note of migrants, who have changed the population's arrays in place."""
+        population = self._population
+        self._status["best_value"] = population.status.best_value
+        if population.evaluated is not None:
+            shared = self._evaluated[: len(population.evaluated)]
+            shared[:], population.evaluated = population.evaluated, shared
+
     def pull(self) -> None:
         """Bring the population and `now` up to date."""
-        self._turn.pull()
-        self._status.pull()
+        self._now.stage, self._now.row = self._turn.words[:2]
+        status = self._population.status
+        (
+            status.best_value, status.iteration, status.progress,
+            status.trial_requested, status.restart_requested, status.has_converged,
+        ) = self._unpack_status(self._status.words)[: len(_CHANGING)]  # fmt: skip
         if (size := self._all.words[1]) != self._population.swarm.shape[0]:
             self._population.cut(size)
         if self._particles.words[0]:

@@ -30,6 +30,10 @@ def has_probe(operator: Operator) -> bool:
     return type(operator).probe is not Operator.probe
 
 
+def _has_adopt(operator: Operator) -> bool:
+    return type(operator).adopt is not Operator.adopt
+
+
 def learns(operator: Operator) -> bool:
     """Whether `operator`, or one inside it, has a `learn` of its own."""
     return any(map(has_learn, inside(operator)))
@@ -45,6 +49,7 @@ class Traits(NamedTuple):
     learns: bool
     probes: bool
     reads_outputs: bool
+    adopts: bool
 
 
 def traits_of(algorithm: Algorithm) -> dict[str, Traits]:
@@ -53,7 +58,7 @@ def traits_of(algorithm: Algorithm) -> dict[str, Traits]:
     traits = {}
     for name, part in algorithm.parts().items():
         parts = list(inside(part))
-        tests = is_users, has_learn, has_probe, lambda it: it.reads_outputs
+        tests = is_users, has_learn, has_probe, lambda it: it.reads_outputs, _has_adopt
         users, *others = (any(map(test, parts)) for test in tests)
         traits[name] = Traits(part, users, any(map(is_users, within(part))), *others)
     if not any(it.has_users_code for it in traits.values()):  # theirs may change between runs

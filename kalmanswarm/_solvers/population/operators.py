@@ -100,16 +100,17 @@ class Operators:
         self.learners: list[Slot] = []
         self.probers: dict[hooks.Path, tuple[Operator, Any, Any]] = {}
         """Each operator that has probes, with its `probe` and its `observe`."""
-        self.reads_outputs = self.has_users_code = False
+        self.reads_outputs = self.has_users_code = self.adopts = False
         traits = traits_of(algorithm)
         for name, state in states.items():
-            part, holds_users, has_users_code, learns, probes, reads_outputs = traits[name]
+            part, holds_users, has_users_code, learns, probes, reads_outputs, adopts = traits[name]
             self.slots[name] = part, _method(name, part, not holds_users), state
             if learns:
                 self.learners.append((part, guarded(part, hooks.Teacher(part).teach), state))
             for path, it in hooks.probers(part, (name,)) if probes else ():
                 self.probers[path] = it, guarded(it, it.probe), guarded(it, it.observe)
             self.reads_outputs |= reads_outputs
+            self.adopts |= adopts
             self.has_users_code |= has_users_code
         slot: Callable[[str], Any] = self.slots.get
         self.predictor, self.measurement = slot("predictor"), slot("measurement")

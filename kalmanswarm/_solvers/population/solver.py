@@ -185,8 +185,11 @@ class PopulationSolver(Member):
         if state.relaxation is not None:
             state.relaxation.update(self.operators, state.population)
         if len(state.migrants.values):
-            self._leave_compiled()
+            if self.operators.adopts:
+                self._leave_compiled()
             self._admit(state.migrants)
+            if self._compiled is not None:
+                self._compiled.push()
             state.migrants = self.context.nothing
 
     def _restart(self, progress: float) -> None:
@@ -256,7 +259,7 @@ class PopulationSolver(Member):
         now.proposed = None
         if self._compiled is None:
             ended = steps.update(self.operators, population, now, proposed, seen, outputs)
-        elif (ended := self._compiled.update(proposed, seen)) and self._compiled.has_grown:
+        elif (ended := self._compiled.update(seen)) and self._compiled.has_grown:
             self._leave_compiled()
         state.between_iterations = ended or is_new
         if not is_new:

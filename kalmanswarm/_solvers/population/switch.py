@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 NEVER = sys.maxsize
 _PATIENCE = 24  # batches, which take about as long as the way there and back
+_LONGEST_PAUSE = 16 * _PATIENCE
 _MOST_REMEMBERED = 1000
 _entries: dict[Any, list[Entry]] = {}
 """What built-in operators were found to need, so that asking again costs little."""
@@ -31,7 +32,7 @@ class Switch:
 
     def __init__(self, algorithm: Algorithm, operators: Operators, compiler: Compiler) -> None:
         self._algorithm, self._operators, self._compiler = algorithm, operators, compiler
-        self.is_forced = False
+        self.is_forced, self._pause = False, _PATIENCE
         self.wait = self._waited = NEVER if compiler.jit is False else 0
         if compiler.jit is not False and operators.has_users_code:
             self.is_forced = any(map(is_users, self._compiled_parts()))
@@ -58,9 +59,10 @@ class Switch:
         return bool(self._operators.probers) and not self._operators.has_users_code
 
     def pause(self) -> None:
-        """The swarm is back in the interpreted loop, or is a new one."""
+        """The swarm is back in the interpreted loop."""
         if self.wait != NEVER:
-            self.wait = self._waited = 0 if self.is_forced else _PATIENCE
+            self.wait = self._waited = 0 if self.is_forced else self._pause
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)  # the way there may not have paid
 
     def attempt(
         self, population: Population, now: Iteration, runs: int | None = None
