@@ -135,7 +135,7 @@ def in_new_process(code: str, **variables: str) -> str:
 def studies(options: argparse.Namespace) -> None:
     """Seconds for two ablations on CEC2014 in 10 dimensions, and for a study of tiny runs."""
     sizes = {"calls": 200, "step": 30, "rounds": 1} if options.quick else {}
-    sizes = {"calls": 100_000, "step": 3, "rounds": 3} | sizes
+    sizes = {"calls": 100_000, "step": 3, "rounds": 2} | sizes
     folders = [Path(ks.__file__).parents[1], *filter(None, [options.against])]
     for name, code in list(STUDIES.items())[: 1 if options.quick else None]:
         script = TIMING.format(code=code, **sizes)

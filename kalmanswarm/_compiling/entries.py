@@ -19,7 +19,7 @@ from kalmanswarm.swarm import Swarm
 
 SAVED_SECONDS = 1e-5
 """About what the compiled loop saves on each batch."""
-_COMPILE_SECONDS, _LOAD_SECONDS, _FIRST_LOOK_SECONDS = 0.7, 0.003, 0.02
+_COMPILE_SECONDS, _LOAD_SECONDS, _FIRST_LOOK_SECONDS = 0.7, 0.004, 0.02
 _WAY_OUT = "Write it in the part of NumPy that numba supports, or remove @ks.compiled."
 
 

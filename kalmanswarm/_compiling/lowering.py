@@ -589,7 +589,7 @@ def reduced(compiled: Any) -> tuple[Any, ...]:
     if compiled.library.has_dynamic_globals:
         raise ValueError("it holds addresses of this process")
     names = [it.name for it in compiled.library._final_module.functions]
-    return [_kernels[name] for name in names if name.startswith(_SYMBOL)], compiled._reduce()
+    return [_kernels[name] for name in names if name.startswith(_SYMBOL)], jit.reduced(compiled)
 
 
 def rebuilt(kernels: list[tuple[str, str, tuple[Any, ...]]], code: tuple[Any, ...]) -> Any:

@@ -76,6 +76,16 @@ def write_cached(path: Path, contents: Any) -> None:
             entry.unlink(missing_ok=True)
 
 
+def reduced(compiled: Any) -> tuple[Any, ...]:
+    """Machine code as plain data.
+
+    Its callees' environments are left out. They serve only code that calls Python, which ours never
+    does, and loading them would import much of numba and scipy.
+    """
+    code = compiled._reduce()
+    return (*code[:-1], ()) if numba.version_info.short <= _LAST_TESTED_NUMBA else code
+
+
 def prepare(target_context: Any) -> None:
     """Make numba ready to run machine code from the cache."""
     if numba.version_info.short <= _LAST_TESTED_NUMBA:
@@ -106,9 +116,8 @@ class _Cache(caching.NullCache):
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         with contextlib.suppress(Exception):
-            converter = _numbas_cache(self._function)._impl
-            if converter.check_cachable(cres):
-                write_cached(self._path(sig, cres.codegen), converter.reduce(cres))
+            if _numbas_cache(self._function)._impl.check_cachable(cres):
+                write_cached(self._path(sig, cres.codegen), reduced(cres))
 
 
 @contextlib.contextmanager
