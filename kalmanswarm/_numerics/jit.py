@@ -82,7 +82,7 @@ def reduced(compiled: Any) -> tuple[Any, ...]:
     Its callees' environments are left out. They serve only code that calls Python, which ours never
     does, and loading them would import much of numba and scipy.
     """
-    code = compiled._reduce()
+    code = compiled._replace(type_annotation=None)._reduce()  # which is slow to print
     return (*code[:-1], ()) if numba.version_info.short <= _LAST_TESTED_NUMBA else code
 
 
@@ -134,8 +134,9 @@ def compiling_quickly() -> Iterator[None]:
         if gc.isenabled():
             gc.disable()
             stack.callback(gc.enable)
-        if numba.version_info.short <= _LAST_TESTED_NUMBA:
-            library: Any = codegen.CPUCodeLibrary
+        library: Any = getattr(codegen, "CPUCodeLibrary", None)
+        is_tested = numba.version_info.short <= _LAST_TESTED_NUMBA
+        if is_tested and hasattr(library, "_optimize_functions"):
             stack.callback(setattr, library, "_optimize_functions", library._optimize_functions)
             library._optimize_functions = skip_passes
         yield
