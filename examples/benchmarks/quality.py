@@ -96,7 +96,7 @@ def catalogue(bench: Benchmark) -> None:
     """Mean ranks of the catalogue's algorithms for real variables, in 10 dimensions."""
     names = [name for name in ks.catalogue.names() if not getattr(ks.catalogue, name)().encoding]
     names = [name for name in names if name not in SPECIALISTS]
-    for budget, runs in attrs.evolve(bench, large_runs=3).sizes(small_runs=3):
+    for budget, runs in attrs.evolve(bench, large_runs=1).sizes(small_runs=3):
         results = bench.study("catalogue", names, budget, runs, "even", "10d")
         tests = results.compare_across(DEFAULT).set_index("algorithm")
         show(f"The catalogue at {budget} d", mean_ranks(results).to_frame().join(tests))
