@@ -16,6 +16,8 @@ from kalmanswarm.predictors import Difference
 from kalmanswarm.resamplers import Shrink
 from kalmanswarm.sizes import FromBudget, PerDimension, ShareOfBudget, SizeRule, SquareRoot
 
+_BRANCHES = "noisy", "iterations", "few", "constrained", "started", "moderate", "general"
+
 
 def auto(size: int | SizeRule | None = None) -> Hybrid:
     """The default algorithm, a hybrid of CMA-ES, differential evolution and a trust-region method.
@@ -52,18 +54,30 @@ def auto(size: int | SizeRule | None = None) -> Hybrid:
 
 
 def former_versions(algorithm: Any) -> list[Algorithm | Hybrid]:
-    """If it is `auto`, what the same call gave in earlier releases, whose files go on with that."""
-    if not isinstance(algorithm, Select):
-        return []
-    sizes = None, getattr(algorithm.members[0], "size", None)
-    if not (matching := [size for size in sizes if algorithm == auto(size)]):
-        return []
-    search = _cma_then_de(matching[0], PerDimension(2000), patience=100)
-    general, many = (_then_model(search, SquareRoot(10, share=it)) for it in (0.15, 1 / 150))
-    members, names = list(algorithm.members), list(algorithm.names)
-    members[names.index("started")] = _model_first(general)
+    """If it holds `auto`, what the same call gave in version 0.1, whose files go on with that."""
+    former = _as_formerly(algorithm)
+    return [] if former is algorithm else [former]
+
+
+def _as_formerly(algorithm: Any) -> Any:
+    """CMA-ES then had 2,000 d evaluations, and a branch `many` gave the model a smaller share."""
+    if not isinstance(algorithm, Hybrid):
+        return algorithm
+    if not (isinstance(algorithm, Select) and algorithm.names == _BRANCHES):
+        named = zip(algorithm.names, algorithm.members, strict=True)
+        changed = {name: it for name, own in named if (it := _as_formerly(own)) is not own}
+        return algorithm.replace(**changed) if changed else algorithm
+    shares = [PerDimension(2000), 1]
+    try:
+        size = algorithm.settings()["general"].settings()["search"].settings()["cma"].size
+        paths = "general.search.shares", "started.general.search.shares"
+        *members, general = algorithm.replace(**dict.fromkeys(paths, shares)).members
+    except (AttributeError, KeyError, TypeError, ValueError):  # those branches are the user's
+        return algorithm
+    search = _cma_then_de(None if size == FromBudget() else size, PerDimension(2000), patience=100)
+    many, names = _then_model(search, SquareRoot(10, share=1 / 150)), _BRANCHES[:-1]
     when = [*algorithm.when, When(max_dim=40, integers=False)]
-    return [Select(*members[:-1], many, general, names=[*names[:-1], "many", "general"], when=when)]
+    return Select(*members, many, general, names=[*names, "many", "general"], when=when)
 
 
 def _cma(size: int | SizeRule | None) -> Algorithm:

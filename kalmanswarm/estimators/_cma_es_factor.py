@@ -12,6 +12,8 @@ from kalmanswarm._numerics.jit import lean_summing_kernel
 from kalmanswarm.swarm import Memory
 
 _LEAST_DIAGONAL = 1e-7  # of L, which limits the condition number to about 1e14
+_MOST_GUESSED = 30  # variables; with more, chance correlations inflate the guess at the condition
+_POWER_STEPS = 8
 _LEAST_KEPT = 0.25  # the share of its variance that a coordinate of z keeps in one update
 
 
@@ -49,6 +51,8 @@ def update_factor(memory: Memory) -> None:
         least = _multiply(factor, root, memory.scales)
         # About the condition number, if one long or short axis is slanted to all d coordinates.
         memory.condition = 1 + len(factor) * (1 / (least * least) - 1)
+        if len(factor) > _MOST_GUESSED:
+            memory.condition = _condition(factor, np.empty(len(factor)))
     memory.pending, memory.pending_rate = np.zeros(factor.shape), 0.0
 
 
@@ -90,3 +94,36 @@ def _multiply(factor: Floats, root: Floats, scales: Floats) -> float:
         factor[j, j] = entry = max(entry / length, _LEAST_DIAGONAL)
         least = min(least, entry)
     return least
+
+
+@lean_summing_kernel
+def _condition(factor: Floats, vector: Floats) -> float:
+    """Nearly the condition number of L Lᵀ, by the power method on it and on its inverse."""
+    dim, condition = len(factor), 1.0
+    for inverse in range(2):
+        length = 1.0
+        for j in range(dim):
+            vector[j] = (j * 0.618034) % 1.0 - 0.4  # irregular, so that it has a part on any axis
+        for _ in range(_POWER_STEPS):
+            for j in range(dim):  # by L⁻¹ or by Lᵀ
+                entry = vector[j]
+                for k in range(j):
+                    if inverse:
+                        entry -= factor[j, k] * vector[k]
+                    else:
+                        vector[k] += factor[j, k] * entry
+                vector[j] = entry / factor[j, j] if inverse else entry * factor[j, j]
+            squares = 0.0
+            for j in range(dim - 1, -1, -1):  # by L⁻ᵀ or by L
+                entry = vector[j] / factor[j, j] if inverse else vector[j] * factor[j, j]
+                for k in range(j):
+                    if inverse:
+                        vector[k] -= factor[j, k] * entry
+                    else:
+                        entry += factor[j, k] * vector[k]
+                vector[j], squares = entry, squares + entry * entry
+            length = math.sqrt(squares)
+            for j in range(dim):
+                vector[j] /= length
+        condition *= length
+    return condition

@@ -210,7 +210,8 @@ class BuiltinProblem(Problem):
     call: str = ""
 
     def evaluate(self, rows: Floats) -> Floats:
-        return self.function(rows)
+        function = self.function
+        return function.evaluate(rows) if type(function) is _Moved else function(rows)
 
     def __repr__(self) -> str:
         return self.call
@@ -232,7 +233,11 @@ class _Moved:
             points = _turned(points, self.matrix)
         return self.original.evaluate(_added(points, 1.0, self.source))
 
-    __call__ = evaluate
+    def __call__(self, rows: Floats) -> Floats:
+        points = real_array("rows", rows)
+        if points.ndim != 2 or points.shape[1] != len(self.optimum):
+            raise ValueError(f"rows must have shape (n, {len(self.optimum)}), got {points.shape}")
+        return self.evaluate(points)
 
     def __attrs_post_init__(self) -> None:
         for name in ("source", "optimum", "matrix"):  # a read-only array would be compiled for anew

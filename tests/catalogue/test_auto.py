@@ -152,6 +152,13 @@ def test_the_files_of_the_former_default_go_on_with_it(tmp_path):
     assert extended["best"].tolist() == study(former, 2).run().to_frame()["best"].tolist()
 
 
+def test_the_former_default_is_found_inside_a_hybrid_and_when_edited():
+    (former,), edit = former_versions(ks.catalogue.auto(7)), {"moderate.repeat": False}
+    chain = ks.hybrids.Chain("pso", ks.catalogue.auto(7).replace(**edit))
+    assert former_versions(chain) == [ks.hybrids.Chain("pso", former.replace(**edit))]
+    assert former_versions(former) == former_versions(ks.hybrids.Chain("pso", "de")) == []
+
+
 def points_in(units, origin, worth, algorithm, seed, **limits):
     """The points of a run on Rastrigin in other units, brought back to the usual ones."""
     problem = ks.problems.rastrigin(4)

@@ -11,7 +11,7 @@ from spies import spy_on
 
 import kalmanswarm as ks
 from kalmanswarm.estimators import CovarianceAdaptation
-from kalmanswarm.estimators._cma_es_factor import update_factor
+from kalmanswarm.estimators._cma_es_factor import _condition, update_factor
 from kalmanswarm.estimators._cma_es_update import Paused
 from kalmanswarm.estimators._warm_start import Anchor
 
@@ -204,3 +204,20 @@ def test_the_compiled_loop_gives_the_same_bits(algorithm, x0):
     options = {"algorithm": algorithm, "x0": x0, "max_evals": 12_000, "seed": 0}
     problem = ks.problems.rastrigin(3)
     assert_same_result(*(ks.minimize(problem, jit=jit, **options) for jit in (True, False)))
+
+
+@pytest.mark.parametrize("long_axis", [0, 3, 300])
+def test_the_condition_is_measured_in_many_dimensions(long_axis):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(3000, 100)) + long_axis * rng.normal(size=(3000, 1)) * rng.random(
+        100
+    )
+    correlations = np.corrcoef(samples.T)
+    found = _condition(np.linalg.cholesky(correlations), np.empty(100))
+    assert 0.75 < found / np.linalg.cond(correlations) < 1.001
+
+
+def test_the_default_learns_the_scales_of_many_variables():
+    weights = np.logspace(0, 6, 80)
+    options = {"vectorized": True, "max_evals": 16_000, "seed": 0}
+    assert ks.minimize(lambda x: (x - 1) ** 2 @ weights, [(-5, 5)] * 80, **options).fun < 1e-5
