@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from kalmanswarm._compiling.records import OwningRecord, Record, Rows
+from kalmanswarm._compiling.records import OwningRecord, Record, Rows, is_ours
 from kalmanswarm._numerics.random import Random
 from kalmanswarm.operators import Operator, WrongResult
 from kalmanswarm.schedules import Schedule
@@ -58,18 +58,22 @@ def compiled(cls: _Class) -> _Class:
 
 
 def is_users(thing: Any) -> bool:
-    return not type(thing).__module__.startswith("kalmanswarm.")
+    return not is_ours(type(thing))
 
 
 def _settings(thing: Operator | Schedule) -> dict[str, Any]:
     return Operator.settings(thing)  # type: ignore[arg-type]
 
 
+def _is_part(value: Any) -> bool:
+    return Operator in (bases := type(value).__mro__) or Schedule in bases
+
+
 def within(thing: Operator | Schedule) -> Iterator[Operator | Schedule]:
     """`thing`, and every operator and schedule among its settings."""
     yield thing
     for value in _settings(thing).values():
-        if Operator in (bases := type(value).__mro__) or Schedule in bases:
+        if _is_part(value):
             yield from within(value)
 
 
@@ -131,9 +135,7 @@ def _frozen_in(value: Any, seen: set[Any]) -> Any:
 
 def _version(kind: type) -> int:
     """A number for a user's class, which changes with its code and the globals that it reads."""
-    bases = itertools.takewhile(
-        lambda it: not it.__module__.startswith("kalmanswarm."), kind.__mro__
-    )
+    bases = itertools.takewhile(lambda it: not is_ours(it), kind.__mro__)
     members = (it for base in bases for name, it in vars(base).items() if name[:2] != "__")
     key = kind, _frozen_in(tuple(members), set())
     return _versions.setdefault(key, len(_versions))
@@ -142,7 +144,7 @@ def _version(kind: type) -> int:
 def of_operator(thing: Operator | Schedule) -> Record:
     fields = _settings(thing)
     for name, value in fields.items():
-        if Operator in (bases := type(value).__mro__) or Schedule in bases:
+        if _is_part(value):
             fields[name] = of_operator(value)
     return Record(type(thing), fields, version=_version(type(thing)) if is_users(thing) else None)
 
